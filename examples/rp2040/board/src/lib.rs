@@ -26,7 +26,7 @@ impl fmt::Write for Console {
         if pac::UART0.uartcr().read().uarten() {
             for byte in text.bytes() {
                 while pac::UART0.uartfr().read().txff() {}
-                pac::UART0.uartdr().write(|register| register.set_data(byte));
+                pac::UART0.uartdr().write(|r| r.set_data(byte));
             }
         }
         Ok(())
