@@ -1,0 +1,120 @@
+//! A single-core async executor for control software that keeps critical tasks on time through a
+//! transient overload.
+//!
+//! Jobs run in deadline-monotonic order. Each has a sliding window, and a job whose window closes is
+//! keyed by its value instead: Adaptive Deadline-Monotonic scheduling.
+//!
+//! ```
+//! use adm::{Task, TaskSet, Value, ms};
+//!
+//! const STEER: Task = Task::periodic("steer", ms(20)).wcet(ms(4)).value(Value::firm(40));
+//! static TASKS: TaskSet<1> = TaskSet::new([STEER]); // an infeasible set does not compile
+//!
+//! adm::run(&TASKS, async {
+//!     let steer = adm::spawn(STEER, async {
+//!         while adm::next_job().await.number() < 3 {
+//!             // read the sensor, drive the servo
+//!         }
+//!     });
+//!     steer.unwrap().await.unwrap();
+//! });
+//! ```
+//!
+//! | to | use |
+//! |---|---|
+//! | declare tasks | [`Task`], [`Value`], [`TaskSet`], [`Config`] |
+//! | start an executor | `run` on the host, [`Executor`] on a chip, `testing::Sim` in virtual time |
+//! | start a task | `spawn`, [`spawn_static!`], `spawn_preemptible` |
+//! | wait for a job | [`next_job`], [`job_on`], [`Trigger`] |
+//! | share the CPU | [`checkpoint`], [`yield_now`], [`sleep`], [`timeout`], [`Mutex`] |
+//! | observe | [`stats`], [`mode`], [`on_event`], [`Monitor`] |
+//!
+//! # Interrupts
+//! Interrupts, other threads and the other core may use wakers, [`Trigger::fire`],
+//! [`Monitor::stuck`] and all plain data. Anything else says so if they may. The other free
+//! functions belong in a task, and elsewhere give an error or panic.
+//!
+//! # Features
+//! | feature | what it adds |
+//! |---|---|
+//! | `std` (default) | `run` and `testing`; implies `alloc` |
+//! | `host-driver` (default) | an `embassy_time` driver that follows the calling thread's executor. A binary has one driver, so turn it off if you bring another |
+//! | `alloc` | `spawn`, and background tasks without limit |
+//! | `single-core` | your promise that one core runs this program. Off Cortex-M, also that no interrupt handler which can nest spawns a task |
+//! | `rp2040` | tells the two cores apart, and saves the divider on preemption |
+//! | `rp2040-alarm` | `port::Rp2040Alarm`, which takes `TIMER_IRQ_3`; implies `rp2040` |
+//! | `timer-queue` | Embassy's integrated timer queue, for firmware without embassy-executor |
+//! | `preempt` | `spawn_preemptible`, on Cortex-M (where it takes `PendSV`) and with `std` |
+//! | `defmt` | `defmt::Format` for the public data types |
+//!
+//! Without `std`, an [`Executor`] needs `single-core` or `rp2040`.
+
+#![no_std]
+#![deny(unsafe_code)]
+
+#[cfg(feature = "alloc")]
+extern crate alloc;
+#[cfg(feature = "std")]
+extern crate std;
+
+mod model;
+mod platform;
+mod policy;
+#[cfg(all(
+    feature = "preempt",
+    any(feature = "std", all(target_arch = "arm", target_os = "none"))
+))]
+mod preempt;
+mod runtime;
+#[cfg(feature = "std")]
+pub mod testing;
+
+pub use embassy_time::{Duration, Instant, TimeoutError};
+
+pub use model::config::{Config, Escalation, Policy, Window};
+pub use model::error::SetError;
+pub use model::set::{MAX_TASKS, TaskSet};
+pub use model::summary::Analysis;
+pub use model::task::{OnBacklog, OnLate, Task};
+pub use model::time::{ms, secs, us};
+pub use model::value::Value;
+pub use platform::chip::Executor;
+#[cfg(feature = "std")]
+pub use platform::host::run;
+pub use policy::event::{Detail, Event, EventKind, Mode, Surge};
+pub use policy::stats::Stats;
+#[cfg(all(
+    feature = "preempt",
+    any(feature = "std", all(target_arch = "arm", target_os = "none"))
+))]
+pub use preempt::{Stack, spawn_preemptible};
+pub use runtime::cpu::{busy, checkpoint, work, yield_now};
+#[cfg(feature = "alloc")]
+pub use runtime::heap::spawn;
+pub use runtime::job::{Job, JobError};
+pub use runtime::join::{JoinError, JoinHandle};
+pub use runtime::monitor::Monitor;
+pub use runtime::mutex::{Mutex, MutexGuard};
+pub use runtime::observe::{
+    Protection, feed_watchdog, is_protected, mode, on_event, set_value, stats,
+};
+pub use runtime::release::{job_on, jobs, next_job};
+pub use runtime::sleep::{now, sleep, sleep_until, timeout};
+pub use runtime::spawn::{SpawnError, SpawnErrorKind};
+pub use runtime::trigger::{BacklogFull, Trigger};
+
+/// The clocks on which an [`Executor`] can run.
+pub mod port {
+    #[cfg(all(feature = "rp2040-alarm", target_arch = "arm", target_os = "none"))]
+    pub use adm_timer::Rp2040Alarm;
+    pub use adm_timer::{Embassy, Port};
+}
+
+/// What the macros expand to. It is not part of the API.
+#[doc(hidden)]
+pub mod __private {
+    #[cfg(feature = "std")]
+    pub use std::thread_local;
+
+    pub use crate::runtime::statics::{Storage, TaskFn, size_for, spawn_static};
+}

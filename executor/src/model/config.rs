@@ -1,0 +1,169 @@
+//! The choices and costs that apply to a whole task set.
+
+use embassy_time::Duration;
+
+use super::time::{Span, Ticks, span};
+
+/// The most interrupt sources that a [`Config`] holds.
+pub(crate) const MAX_INTERRUPTS: usize = 8;
+
+/// How the next job is chosen.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
+#[non_exhaustive]
+pub enum Policy {
+    /// Adaptive Deadline-Monotonic: as `Dms` until a job's window closes, then by its cost.
+    /// The default.
+    Adm,
+    /// Deadline-monotonic: the shortest relative deadline.
+    Dms,
+    /// Naive value-based scheduling: the largest benefit.
+    Vbs,
+    /// The earliest absolute deadline.
+    Edf,
+}
+
+/// How long a job may be held up before it is keyed by its value.
+///
+/// `R` is the task's demand, `S` its spare capacity, `V` its escalated demand and `slide` the CPU
+/// time that the job has had, up to its WCET. Times count from the job's arrival.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
+#[non_exhaustive]
+pub enum Window {
+    /// A protected task's closes at `min(R + S, d - V + slide)`, early enough to meet the deadline
+    /// whatever less costly tasks do. Any other's is `Spare`. The default.
+    Guarded,
+    /// Closes at `R`.
+    Minimum,
+    /// Closes at `max(R, d - C + slide)`.
+    Maximum,
+    /// Closes at `max(R, min(R + S, d - C) + slide)`.
+    Spare,
+    /// As `Spare`, with this width for `S`.
+    Fixed(Duration),
+}
+
+/// The key of a job with cost `c` and tardiness `l`, a time `t` after its window closed.
+/// The lowest key runs. With `l = 0` all give `-c`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
+#[non_exhaustive]
+pub enum Escalation {
+    /// `-c` at once. The default, and the only one under which protection holds.
+    Step,
+    /// `max(-c, -c t / l)`.
+    Ramp,
+    /// `max(-c, c (1 - t / l))`, compared with deadlines in milliseconds: the paper's Equation 3
+    /// as it is printed.
+    Printed,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
+pub(crate) struct InterruptLoad {
+    pub(crate) wcet: Span,
+    pub(crate) gap: Span,
+}
+
+/// The scheduling choices of a [`TaskSet`](crate::TaskSet), and the costs that its analysis counts
+/// beside the tasks.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
+#[must_use]
+pub struct Config {
+    pub(crate) policy: Policy,
+    pub(crate) window: Window,
+    pub(crate) escalation: Escalation,
+    pub(crate) overhead: Span,
+    pub(crate) critical_section: Span,
+    pub(crate) ideal_cpu: bool,
+    /// How many were declared, which can be more than fit.
+    pub(crate) interrupt_count: usize,
+    pub(crate) interrupts: [InterruptLoad; MAX_INTERRUPTS],
+}
+
+impl Default for Config {
+    fn default() -> Self {
+        Self::new()
+    }
+}
+
+impl Config {
+    /// ADM with guarded windows and step keys, no overhead and no interrupt load.
+    pub const fn new() -> Self {
+        Self {
+            policy: Policy::Adm,
+            window: Window::Guarded,
+            escalation: Escalation::Step,
+            overhead: 0,
+            critical_section: 0,
+            ideal_cpu: false,
+            interrupt_count: 0,
+            interrupts: [InterruptLoad { wcet: 0, gap: 0 }; MAX_INTERRUPTS],
+        }
+    }
+
+    /// How the next job is chosen. The analysis is deadline-monotonic under every policy.
+    pub const fn policy(mut self, policy: Policy) -> Self {
+        self.policy = policy;
+        self
+    }
+
+    /// The window of every task that names none of its own.
+    pub const fn window(mut self, window: Window) -> Self {
+        self.window = window;
+        self
+    }
+
+    /// How a closed window changes a job's key.
+    pub const fn escalation(mut self, escalation: Escalation) -> Self {
+        self.escalation = escalation;
+        self
+    }
+
+    /// The executor's own time for each job, which is added to every WCET.
+    pub const fn overhead(mut self, per_job: Duration) -> Self {
+        self.overhead = span(per_job.as_ticks());
+        self
+    }
+
+    /// The longest that anything else keeps the executor out: a critical section, a flash write,
+    /// or a poll of a task in the Embassy executor around this one.
+    pub const fn critical_section(mut self, longest: Duration) -> Self {
+        self.critical_section = span(longest.as_ticks());
+        self
+    }
+
+    /// Adds an interrupt whose handler takes `wcet`, at most once in `least_gap`.
+    /// There is room for eight.
+    pub const fn interrupt(mut self, wcet: Duration, least_gap: Duration) -> Self {
+        if self.interrupt_count < MAX_INTERRUPTS {
+            self.interrupts[self.interrupt_count] = InterruptLoad {
+                wcet: span(wcet.as_ticks()),
+                gap: span(least_gap.as_ticks()),
+            };
+        }
+        self.interrupt_count += 1;
+        self
+    }
+
+    /// Analyses the set for the paper's CPU, on which no task's stretch blocks another.
+    ///
+    /// That is true of [`work`](crate::work) in virtual time, and only a simulation accepts such a set.
+    pub const fn ideal_cpu(mut self) -> Self {
+        self.ideal_cpu = true;
+        self
+    }
+
+    /// The CPU time that interrupts can take within `window`.
+    pub(crate) const fn interrupt_load(&self, window: Ticks) -> Ticks {
+        let (mut load, mut index) = (0, 0);
+        while index < self.interrupt_count {
+            let InterruptLoad { wcet, gap } = self.interrupts[index];
+            load += window.div_ceil(gap as Ticks) * wcet as Ticks;
+            index += 1;
+        }
+        load
+    }
+}

@@ -1,0 +1,11 @@
+//! What the user declares, and what follows from it: plain data and `const` functions.
+
+pub(crate) mod analysis;
+pub(crate) mod config;
+pub(crate) mod error;
+pub(crate) mod set;
+mod spare;
+pub(crate) mod summary;
+pub(crate) mod task;
+pub(crate) mod time;
+pub(crate) mod value;

@@ -1,0 +1,121 @@
+//! Spare capacity: the most that can be added to one task's `C` with the whole set still feasible.
+//!
+//! Task `k` bears `s` more in task `i` if at some time `t <= d` its demand `W(t) + s * jobs_i(t)`
+//! is at most `t`. Trying `t = d` gives a lower bound at once, which settles most pairs; the rest
+//! are searched. That keeps 64 tasks within the steps that the compiler allows a `const`.
+
+use super::analysis::{Plan, above};
+use super::set::MAX_TASKS;
+use super::task::Yields;
+use super::time::{Ticks, min};
+
+impl Plan<'_> {
+    /// Each task's spare capacity. Blocking and demand must be filled in, and feasible.
+    pub(super) const fn spare(&self) -> [Ticks; MAX_TASKS] {
+        let mut slack_at_deadline = [0; MAX_TASKS];
+        let mut spare = [0; MAX_TASKS];
+        // The longest stretch that every task so far can bear.
+        let mut bearable = Ticks::MAX;
+        let mut rank = 0;
+        while rank < self.ranked {
+            let entry = &self.entries[rank];
+            let deadline = entry.task.deadline as Ticks;
+            slack_at_deadline[rank] = deadline.saturating_sub(self.work(rank, deadline));
+            let own = self.search(rank, rank, slack_at_deadline[rank], deadline);
+            // A task that declares no stretch blocks the more urgent ones for longer as it grows.
+            let grows = matches!(entry.task.yields, Yields::Undeclared) && !self.config.ideal_cpu;
+            spare[rank] = if grows {
+                min(own, bearable - entry.budget as Ticks)
+            } else {
+                own
+            };
+            let holds = self.blocking(rank, above(rank), above(rank)).holds;
+            let for_stretches = entry.blocking as Ticks + own - holds;
+            bearable = min(
+                bearable,
+                for_stretches / (1 + entry.task.suspensions as Ticks),
+            );
+            rank += 1;
+        }
+        rank = 0;
+        while rank < self.ranked {
+            spare[rank] = self.borne_below(rank, spare[rank], &slack_at_deadline);
+            rank += 1;
+        }
+        spare
+    }
+
+    /// How much of `spare` in task `grown` all less urgent tasks can bear.
+    const fn borne_below(
+        &self,
+        grown: usize,
+        mut spare: Ticks,
+        slack: &[Ticks; MAX_TASKS],
+    ) -> Ticks {
+        let period = self.entries[grown].task.period;
+        let mut surely = [Ticks::MAX; MAX_TASKS];
+        let (mut rank, mut tightest) = (grown + 1, grown);
+        while rank < self.ranked {
+            let jobs = (self.entries[rank].task.deadline as Ticks).div_ceil(period);
+            surely[rank] = slack[rank] / jobs;
+            if surely[rank] < surely[tightest] {
+                tightest = rank;
+            }
+            rank += 1;
+        }
+        // The tightest goes first, so that its answer spares most others their search.
+        spare = self.search(grown, tightest, surely[tightest], spare);
+        rank = grown + 1;
+        while rank < self.ranked {
+            if rank != tightest && surely[rank] < spare {
+                spare = self.search(grown, rank, surely[rank], spare);
+            }
+            rank += 1;
+        }
+        spare
+    }
+
+    /// The most, up to `limit`, that task `rank` bears in task `grown`, given that it bears `known`.
+    const fn search(&self, grown: usize, rank: usize, mut known: Ticks, limit: Ticks) -> Ticks {
+        let period = self.entries[grown].task.period;
+        let deadline = self.entries[rank].task.deadline as Ticks;
+        let mut time = self.entries[rank].demand as Ticks;
+        while known < limit && time <= deadline {
+            let (work, jobs) = (self.work(rank, time), time.div_ceil(period));
+            let needed = work + (known + 1) * jobs;
+            if needed > time {
+                time = needed;
+            } else {
+                // Demand is flat until the next arrival, so all the time until then is spare.
+                time = min(deadline, self.next_arrival(rank, time));
+                known = (time - work) / jobs;
+                time += 1;
+            }
+        }
+        min(known, limit)
+    }
+
+    /// `W(window)`: all that must be done for one job of `rank` within `window`.
+    const fn work(&self, rank: usize, window: Ticks) -> Ticks {
+        let entry = &self.entries[rank];
+        entry.blocking as Ticks + entry.execution as Ticks + self.interference(above(rank), window)
+    }
+
+    /// The first arrival at or after `time` of anything more urgent than `rank`.
+    const fn next_arrival(&self, rank: usize, time: Ticks) -> Ticks {
+        let (mut first, mut index) = (Ticks::MAX, 0);
+        while index < rank + self.config.interrupt_count {
+            let period = if index < rank {
+                self.entries[index].task.period
+            } else {
+                self.config.interrupts[index - rank].gap as Ticks
+            };
+            let arrival = time + (period - time % period) % period;
+            if arrival < first {
+                first = arrival;
+            }
+            index += 1;
+        }
+        first
+    }
+}

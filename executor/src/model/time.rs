@@ -1,0 +1,69 @@
+//! Durations in short form, and the tick counts that the scheduler keeps.
+
+use embassy_time::{Duration, TICK_HZ};
+
+/// A point in time, or a period, in ticks. Sixty-four bits do not wrap.
+pub(crate) type Ticks = u64;
+
+/// A length of time within one job, in ticks. It is one machine word, for speed.
+pub(crate) type Span = usize;
+
+/// The longest period or offset. Sums of a few hundred of them still fit in 64 bits.
+pub(crate) const MAX_TICKS: Ticks = 1 << 48;
+
+/// The longest deadline, or any other [`Span`] that is declared.
+pub(crate) const MAX_SPAN: Span = span(min(isize::MAX as Ticks, MAX_TICKS));
+
+/// `ticks`, or the largest span if it does not fit.
+pub(crate) const fn span(ticks: Ticks) -> Span {
+    min(ticks, Span::MAX as Ticks) as Span
+}
+
+pub(crate) const fn duration(span: Span) -> Duration {
+    Duration::from_ticks(span as Ticks)
+}
+
+/// `Ord::min` is not `const`.
+pub(crate) const fn min(a: Ticks, b: Ticks) -> Ticks {
+    if a < b { a } else { b }
+}
+
+pub(crate) const fn max(a: Ticks, b: Ticks) -> Ticks {
+    if a > b { a } else { b }
+}
+
+const LARGEST_COUNT: u64 = u64::MAX / TICK_HZ - 1_000_000;
+
+/// Microseconds, rounded up to whole ticks. Too large a number gives `Duration::MAX`.
+#[inline]
+pub const fn us(micros: u64) -> Duration {
+    if micros > LARGEST_COUNT {
+        Duration::MAX
+    } else {
+        Duration::from_micros(micros)
+    }
+}
+
+/// Milliseconds, rounded up to whole ticks. Too large a number gives `Duration::MAX`.
+#[inline]
+pub const fn ms(millis: u64) -> Duration {
+    if millis > LARGEST_COUNT {
+        Duration::MAX
+    } else {
+        Duration::from_millis(millis)
+    }
+}
+
+/// Seconds. Too large a number gives `Duration::MAX`.
+#[inline]
+pub const fn secs(seconds: u64) -> Duration {
+    Duration::from_ticks(seconds.saturating_mul(TICK_HZ))
+}
+
+/// Whole microseconds, for messages.
+pub(crate) const fn micros(time: Duration) -> u64 {
+    let (seconds, rest) = (time.as_ticks() / TICK_HZ, time.as_ticks() % TICK_HZ);
+    seconds
+        .saturating_mul(1_000_000)
+        .saturating_add(rest * 1_000_000 / TICK_HZ)
+}

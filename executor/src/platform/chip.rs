@@ -1,0 +1,269 @@
+//! An executor in static memory, as a firmware's own or as one future inside another executor.
+
+use core::cell::Cell;
+use core::fmt;
+use core::future::{Future, poll_fn};
+use core::pin::pin;
+
+use adm_timer::Port;
+use critical_section::Mutex;
+
+use crate::model::set::TaskSet;
+
+/// The memory of one executor for a [`TaskSet<N>`], to be put in a `static`. It runs once.
+///
+/// ```no_run
+/// use adm::{Executor, Task, TaskSet, ms};
+///
+/// const BLINK: Task = Task::periodic("blink", ms(500)).wcet(ms(1));
+/// static TASKS: TaskSet<1> = TaskSet::new([BLINK]);
+/// static EXECUTOR: Executor<1> = Executor::new();
+///
+/// async fn blink() {
+///     loop {
+///         adm::next_job().await;
+///     }
+/// }
+///
+/// fn main() -> ! {
+///     EXECUTOR.run(&TASKS, &adm::port::Embassy, async {
+///         adm::spawn_static!(BLINK, blink()).unwrap();
+///         core::future::pending().await
+///     })
+/// }
+/// ```
+pub struct Executor<const N: usize> {
+    memory: memory::Memory<N>,
+    started: Mutex<Cell<bool>>,
+}
+
+impl<const N: usize> Executor<N> {
+    /// An executor that has not run. It is all zero, so it takes no flash.
+    pub const fn new() -> Self {
+        Self {
+            memory: memory::Memory::new(),
+            started: Mutex::new(Cell::new(false)),
+        }
+    }
+
+    #[inline(always)]
+    #[allow(unsafe_code)]
+    fn start(
+        &'static self,
+        tasks: &'static TaskSet<N>,
+        port: &'static dyn Port,
+    ) -> memory::Started {
+        const {
+            assert!(
+                cfg!(any(
+                    feature = "std",
+                    feature = "single-core",
+                    feature = "rp2040"
+                )),
+                "adm must know your cores: enable its `single-core` or `rp2040` feature"
+            );
+        }
+        super::require_real_cpu(tasks.plan());
+        let started = critical_section::with(|cs| self.started.borrow(cs).replace(true));
+        assert!(!started, "an Executor runs once: declare another");
+        // SAFETY: this is the first call, by the flag.
+        unsafe { self.memory.start(tasks, port) }
+    }
+
+    /// Runs `main`, and the tasks that it spawns, and sleeps while nothing is ready.
+    ///
+    /// `main` is a background task. When it ends, the other tasks are dropped. Call this in thread
+    /// mode, not in an interrupt.
+    ///
+    /// # Panics
+    /// If it has run before, or if the set is for an [`ideal_cpu`](crate::Config::ideal_cpu).
+    #[inline(always)]
+    pub fn run<F: Future>(
+        &'static self,
+        tasks: &'static TaskSet<N>,
+        port: &'static dyn Port,
+        main: F,
+    ) -> F::Output {
+        self.start(tasks, port).block_on(main)
+    }
+
+    /// As [`run`](Self::run), as one future in another executor, such as Embassy's thread or
+    /// interrupt executor.
+    ///
+    /// It keeps the CPU while any task with a deadline is ready. Declare the longest poll of the
+    /// outer executor's other tasks as a [`critical_section`](crate::Config::critical_section).
+    /// Cancelling it drops every task.
+    ///
+    /// # Panics
+    /// As `run` does.
+    pub async fn run_nested<F: Future>(
+        &'static self,
+        tasks: &'static TaskSet<N>,
+        port: &'static dyn Port,
+        main: F,
+    ) -> F::Output {
+        let runtime = self.start(tasks, port);
+        runtime.start_root();
+        let mut main = pin!(main);
+        poll_fn(|cx| runtime.poll_nested(main.as_mut(), cx)).await
+    }
+}
+
+impl<const N: usize> Default for Executor<N> {
+    fn default() -> Self {
+        Self::new()
+    }
+}
+
+impl<const N: usize> fmt::Debug for Executor<N> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Executor").finish_non_exhaustive()
+    }
+}
+
+#[cfg(not(feature = "std"))]
+#[allow(unsafe_code)]
+mod memory {
+    use core::cell::UnsafeCell;
+    use core::mem::MaybeUninit;
+
+    use super::{Port, TaskSet};
+    use crate::policy::slot::Slot;
+    use crate::runtime::home::Home;
+    use crate::runtime::run::Runtime;
+    use crate::runtime::state::Parts;
+    use crate::runtime::wake::{Hub, Node};
+
+    #[repr(C)]
+    pub(super) struct Memory<const N: usize> {
+        hub: Hub,
+        root: Node,
+        nodes: [Node; N],
+        slots: UnsafeCell<[MaybeUninit<Slot<'static>>; N]>,
+    }
+
+    // SAFETY: `start` gives the slots to one runtime, once, and the rest is `Sync`.
+    unsafe impl<const N: usize> Sync for Memory<N> {}
+
+    impl<const N: usize> Memory<N> {
+        pub(super) const fn new() -> Self {
+            Self {
+                hub: Hub::new(Home::new()),
+                root: Node::new(),
+                nodes: [const { Node::new() }; N],
+                slots: UnsafeCell::new([const { MaybeUninit::uninit() }; N]),
+            }
+        }
+
+        /// # Safety
+        /// It is called at most once.
+        #[inline(always)]
+        pub(super) unsafe fn start(
+            &'static self,
+            tasks: &'static TaskSet<N>,
+            port: &'static dyn Port,
+        ) -> Started {
+            let Self {
+                hub,
+                root,
+                nodes,
+                slots,
+            } = self;
+            // SAFETY: nothing has used the hub, the nodes or the slots before, and all are static.
+            let slots = unsafe {
+                hub.home.set_port(port);
+                root.attach(hub);
+                nodes.iter().for_each(|node| node.attach(hub));
+                &mut *slots.get()
+            };
+            let plan = tasks.plan();
+            let slots = &mut slots[..plan.ranked];
+            for (slot, entry) in slots.iter_mut().zip(&plan.entries[..plan.ranked]) {
+                slot.write(Slot::new(entry));
+            }
+            // SAFETY: each has just been written.
+            let slots = unsafe { slots.assume_init_mut() };
+            Started(Runtime::new(Parts {
+                hub,
+                port,
+                nodes,
+                root,
+                slots,
+                plan,
+                key: tasks.key,
+            }))
+        }
+    }
+
+    /// Drops the tasks when it goes.
+    pub(super) struct Started(Runtime);
+
+    impl core::ops::Deref for Started {
+        type Target = Runtime;
+
+        fn deref(&self) -> &Runtime {
+            &self.0
+        }
+    }
+
+    impl Drop for Started {
+        fn drop(&mut self) {
+            self.0.shut_down();
+        }
+    }
+}
+
+/// With `std`, wakers count references to their executor, so its memory is on the heap.
+#[cfg(feature = "std")]
+#[allow(unsafe_code)]
+mod memory {
+    use core::sync::atomic::AtomicBool;
+    use core::task::Waker;
+
+    use embassy_time::Instant;
+
+    use super::{Port, TaskSet};
+    pub(super) use crate::runtime::home::Owned as Started;
+
+    pub(super) struct Memory<const N: usize>;
+
+    impl<const N: usize> Memory<N> {
+        pub(super) const fn new() -> Self {
+            Self
+        }
+
+        /// # Safety
+        /// Nothing is required here.
+        pub(super) unsafe fn start(&self, tasks: &TaskSet<N>, port: &'static dyn Port) -> Started {
+            Started::new(
+                tasks.plan(),
+                tasks.key,
+                alloc::sync::Arc::new(Borrowed(port)),
+            )
+        }
+    }
+
+    struct Borrowed(&'static dyn Port);
+
+    impl Port for Borrowed {
+        fn now(&self) -> Instant {
+            self.0.now()
+        }
+
+        fn ring(&self) {
+            self.0.ring();
+        }
+
+        fn idle(&self, until: Instant, calm: &AtomicBool) {
+            self.0.idle(until, calm);
+        }
+
+        fn set_alarm(&self, at: Instant, bell: &Waker) {
+            self.0.set_alarm(at, bell);
+        }
+
+        fn wake_at(&self, at: Instant, waker: &Waker) {
+            self.0.wake_at(at, waker);
+        }
+    }
+}

@@ -1,0 +1,9 @@
+//! The scheduling rules, as plain data and functions. The time is always passed in.
+
+pub(crate) mod event;
+mod jobs;
+pub(crate) mod key;
+pub(crate) mod scheduler;
+pub(crate) mod slot;
+pub(crate) mod stats;
+mod timers;

@@ -1,0 +1,92 @@
+//! What is counted for each task.
+
+use embassy_time::Duration;
+
+use crate::model::time::{Span, Ticks, duration};
+use crate::model::value::{FRACTION_BITS, Worth};
+
+/// One task's record since its executor started.
+///
+/// Nothing wraps. A 32-bit count stops at its largest value, and so do the worst response and
+/// the longest stretch, which hold a machine word of ticks.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
+pub struct Stats {
+    pub(crate) jobs: u64,
+    pub(crate) cpu: Ticks,
+    pub(crate) value: Worth,
+    pub(crate) late: u32,
+    pub(crate) shed: u32,
+    pub(crate) skipped: u32,
+    pub(crate) overruns: u32,
+    pub(crate) worst_response: Span,
+    pub(crate) longest_stretch: Span,
+}
+
+impl Stats {
+    /// Jobs that have ended: finished, shed or skipped.
+    pub const fn jobs(&self) -> u64 {
+        self.jobs
+    }
+
+    /// Jobs that missed their deadline, including those shed or skipped and one still running.
+    pub const fn late(&self) -> u32 {
+        self.late
+    }
+
+    /// Jobs that were shed.
+    pub const fn shed(&self) -> u32 {
+        self.shed
+    }
+
+    /// Jobs that were skipped.
+    pub const fn skipped(&self) -> u32 {
+        self.skipped
+    }
+
+    /// Jobs that took more CPU time than their WCET and overhead.
+    pub const fn overruns(&self) -> u32 {
+        self.overruns
+    }
+
+    /// The longest time from a job's arrival until it finished or was shed.
+    pub const fn worst_response(&self) -> Duration {
+        duration(self.worst_response)
+    }
+
+    /// The task's CPU time, including the decisions that chose it and the interrupts that hit it.
+    pub const fn cpu_time(&self) -> Duration {
+        Duration::from_ticks(self.cpu)
+    }
+
+    /// The longest that the task was seen to keep the executor out.
+    ///
+    /// Without `std`, a checkpoint with nothing to do reads no clock. There a stretch between two
+    /// checkpoints is seen only from the moment at which it delays a timed event.
+    pub const fn longest_stretch(&self) -> Duration {
+        duration(self.longest_stretch)
+    }
+
+    /// The sum of its jobs' values. It is minus infinity once a job has paid an infinite cost.
+    pub fn value_earned(&self) -> f64 {
+        match self.value {
+            Worth::MIN => f64::NEG_INFINITY,
+            value => value as f64 / f64::from(1u32 << FRACTION_BITS),
+        }
+    }
+
+    #[inline]
+    pub(crate) fn end_job(&mut self, worth: Worth) {
+        self.jobs += 1;
+        self.value = if worth == Worth::MIN || self.value == Worth::MIN {
+            Worth::MIN
+        } else {
+            self.value.saturating_add(worth)
+        };
+    }
+}
+
+#[inline]
+pub(super) fn count(counter: &mut u32) {
+    *counter = counter.saturating_add(1);
+}

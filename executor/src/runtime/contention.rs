@@ -1,0 +1,75 @@
+//! Breaks the livelock of tasks that only wake each other.
+//!
+//! An `embassy_sync` mutex or channel holds one waiter, and a second wakes the first. Two urgent
+//! waiters thus take turns for ever, and under strict priorities the holder never runs. From
+//! outside that looks like a busy conversation, which must not be slowed while it keeps to its
+//! WCET. So such a task steps aside only when it has no job or its job has overrun, which neither
+//! promise covers. It comes back once another task has had a turn, or none is ready.
+
+use super::state::{Again, State};
+use super::wake::Node;
+use crate::model::analysis::Ranks;
+use crate::policy::event::EventKind;
+use crate::policy::scheduler::bit;
+use crate::policy::slot::Phase;
+
+/// After this many polls that do no more than wake another task, a task counts as contending.
+const HANDOFFS: u8 = 16;
+
+#[derive(Default)]
+pub(crate) struct Contention {
+    /// Tasks that have stepped aside.
+    pub(super) aside: Ranks,
+    /// How many polls in a row have ended by handing off.
+    pub(super) chain: u16,
+}
+
+impl State {
+    /// Looks at the poll that has just returned.
+    #[inline]
+    pub(super) fn watch_contention(&mut self) {
+        let node = self.current;
+        if self.hub.is_pending() && self.again == Again::No && !self.ending && !node.is_queued() {
+            self.handed_off(node);
+        } else {
+            node.task.handoffs.set(0);
+            self.contention = Contention::default();
+        }
+    }
+
+    #[cold]
+    fn handed_off(&mut self, node: &Node) {
+        let before = node.task.handoffs.get();
+        let handoffs = before.saturating_add(u8::from(self.contention.chain > 0));
+        node.task.handoffs.set(handoffs);
+        self.contention.chain = self.contention.chain.saturating_add(1);
+        if handoffs < HANDOFFS {
+            self.contention.aside = 0;
+            return;
+        }
+        if before < HANDOFFS {
+            self.emit(EventKind::Contention);
+        }
+        #[cfg(feature = "std")]
+        self.charge_for_contention();
+        if let Some(rank) = node.task.rank() {
+            let slot = &self.scheduler.slots[rank];
+            if slot.phase != Phase::Begun || slot.used > slot.entry.budget {
+                self.contention.aside |= bit(rank);
+            }
+        }
+    }
+
+    /// With nothing else to run, calls back those that stepped aside.
+    #[inline]
+    pub(super) fn recall(&mut self) -> Option<&'static Node> {
+        let aside = core::mem::take(&mut self.contention.aside);
+        let rank = self
+            .scheduler
+            .choose(self.scheduler.ready & aside, self.now);
+        if rank.is_none() {
+            self.contention.chain = 0;
+        }
+        rank.map(|rank| &self.scheduler.outside.nodes[rank])
+    }
+}

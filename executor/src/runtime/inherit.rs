@@ -1,0 +1,50 @@
+//! Priority inheritance: a task that waits for a mutex stays in the choice, and if it wins, the
+//! holder runs in its place.
+//!
+//! No key is copied, so escalation, value changes and chains of holders need no upkeep.
+
+use super::state::State;
+use super::wake::Node;
+use crate::model::analysis::Ranks;
+use crate::model::set::MAX_TASKS;
+use crate::policy::scheduler::bit;
+
+impl State {
+    /// The running task waits for `holder`, until it is next polled.
+    pub(super) fn block_on(&mut self, holder: &'static Node) {
+        self.current.task.blocked_on.set(Some(holder));
+        if let Some(rank) = self.current.task.rank() {
+            self.blocked |= bit(rank);
+            self.inherit = Some(choose_with_inheritance);
+        }
+    }
+
+    #[cold]
+    pub(super) fn unblock(&mut self, node: &Node) {
+        node.task.blocked_on.set(None);
+        if let Some(rank) = node.task.rank() {
+            self.blocked &= !bit(rank);
+        }
+        if self.blocked == 0 {
+            self.inherit = None;
+        }
+    }
+}
+
+fn choose_with_inheritance(state: &State, ready: Ranks) -> Option<&'static Node> {
+    let can_run = |node: &&Node| match node.task.rank() {
+        Some(rank) => ready & bit(rank) != 0,
+        None => node.task.in_queue.get() || state.is_running(node),
+    };
+    let mut candidates = ready | state.blocked;
+    loop {
+        let rank = state.scheduler.choose(candidates, state.now)?;
+        let waiter = &state.scheduler.outside.nodes[rank];
+        let chain = core::iter::successors(Some(waiter), |node| node.task.blocked_on.get());
+        // The limit ends the walk round a deadlock.
+        if let Some(node) = chain.take(2 * MAX_TASKS).find(can_run) {
+            return Some(node);
+        }
+        candidates &= !bit(rank);
+    }
+}

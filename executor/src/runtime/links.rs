@@ -1,0 +1,96 @@
+//! The scheduler's view of the runtime: where events go, and where backlogs are.
+
+use embassy_time::Instant;
+
+use super::observe::Hook;
+use super::wake::Node;
+use crate::model::time::Ticks;
+use crate::policy::event::{Detail, Event, EventKind};
+use crate::policy::scheduler::Outside;
+use crate::policy::slot::Slot;
+
+pub(crate) struct Links {
+    wants_alerts: bool,
+    wants_all: bool,
+    /// The tasks with deadlines, by rank.
+    pub(crate) nodes: &'static [Node],
+    hook: Option<(Detail, Hook)>,
+    #[cfg(feature = "std")]
+    pub(crate) simulation: Option<super::script::Simulation>,
+}
+
+impl Links {
+    pub(super) fn new(nodes: &'static [Node]) -> Self {
+        Self {
+            wants_alerts: false,
+            wants_all: false,
+            nodes,
+            hook: None,
+            #[cfg(feature = "std")]
+            simulation: None,
+        }
+    }
+
+    /// Asks for events of this detail from now on.
+    pub(crate) fn listen(&mut self, detail: Detail) {
+        self.wants_alerts = true;
+        self.wants_all |= detail == Detail::All;
+    }
+
+    /// Gives back the hook that this one replaces.
+    pub(super) fn set_hook(&mut self, detail: Detail, hook: Hook) -> Option<(Detail, Hook)> {
+        self.listen(detail);
+        self.hook.replace((detail, hook))
+    }
+
+    pub(super) fn publish(&mut self, event: &Event) {
+        #[cfg(feature = "std")]
+        if let Some(simulation) = &self.simulation {
+            simulation.script.record(event);
+        }
+        if let Some((detail, hook)) = &mut self.hook
+            && (*detail == Detail::All || event.kind.is_alert())
+        {
+            hook(event);
+        }
+    }
+}
+
+impl Outside for Links {
+    #[inline(always)]
+    fn wants(&self, kind: EventKind) -> bool {
+        if kind.is_alert() {
+            self.wants_alerts
+        } else {
+            self.wants_all
+        }
+    }
+
+    #[cold]
+    #[inline(never)]
+    fn emit(&mut self, kind: EventKind, rank: usize, slot: &Slot<'_>, at: Ticks) {
+        self.publish(&Event {
+            at: Instant::from_ticks(at),
+            kind,
+            task: slot.entry.task.name,
+            rank: Some(rank as u8),
+            job: slot.stats.jobs,
+        });
+    }
+
+    fn peek_arrival(&self, rank: usize) -> Option<Ticks> {
+        #[cfg(feature = "std")]
+        if let Some(simulation) = &self.simulation {
+            return simulation.backlogs[rank].front().copied();
+        }
+        self.nodes[rank].task.backlog.get()?.peek()
+    }
+
+    fn take_arrival(&mut self, rank: usize) -> Option<Ticks> {
+        #[cfg(feature = "std")]
+        if let Some(simulation) = &mut self.simulation {
+            return simulation.backlogs[rank].pop_front();
+        }
+        self.nodes[rank].task.backlog.get()?.take()
+    }
+}

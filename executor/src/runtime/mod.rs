@@ -1,0 +1,33 @@
+//! Tasks, wakers and the run loop: the scheduling rules put to work on real futures.
+
+#[cfg_attr(feature = "std", path = "home_std.rs")]
+#[cfg_attr(not(feature = "std"), path = "home_bare.rs")]
+pub(crate) mod home;
+
+mod background;
+mod contention;
+pub(crate) mod cpu;
+pub(crate) mod current;
+#[cfg(feature = "alloc")]
+pub(crate) mod heap;
+mod inherit;
+pub(crate) mod job;
+pub(crate) mod join;
+mod links;
+pub(crate) mod monitor;
+pub(crate) mod mutex;
+pub(crate) mod observe;
+pub(crate) mod release;
+pub(crate) mod run;
+#[cfg(feature = "std")]
+pub(crate) mod script;
+pub(crate) mod sleep;
+pub(crate) mod spawn;
+pub(crate) mod state;
+pub(crate) mod statics;
+pub(crate) mod task;
+#[cfg(all(feature = "timer-queue", not(feature = "std")))]
+mod timer_queue;
+pub(crate) mod trigger;
+mod waiters;
+pub(crate) mod wake;

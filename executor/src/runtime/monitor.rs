@@ -1,0 +1,41 @@
+//! Naming a task that has seized the executor, from outside it.
+
+#![allow(unsafe_code)]
+
+use core::sync::atomic::Ordering::{Acquire, Relaxed};
+use core::task::Waker;
+
+use super::current;
+use super::wake::Node;
+
+/// Finds a task that loops without awaiting, from an interrupt, the other core or another thread.
+///
+/// The executor itself can report such a task only when it returns or is preempted.
+#[derive(Clone, Debug)]
+pub struct Monitor(Waker);
+
+impl Monitor {
+    /// A monitor of the current executor.
+    ///
+    /// # Panics
+    /// Outside a task.
+    pub fn current() -> Self {
+        current::with(|state| Self(state.root.with_waker(Waker::clone)))
+    }
+
+    /// The task, if any, that has kept the executor out ever since the previous call.
+    ///
+    /// Call it from one place, at intervals longer than any task's stretch. Interrupts may call it.
+    pub fn stuck(&self) -> Option<&'static str> {
+        let hub = Node::of(&self.0)?.hub();
+        // SAFETY: it is null or a node of this hub, which the waker keeps alive.
+        let running = unsafe { hub.running.load(Acquire).as_ref() };
+        let stuck = running.filter(|_| hub.probed.load(Relaxed));
+        hub.probed.store(running.is_some(), Relaxed);
+        // The next checkpoint then lets the executor in, which clears the probe.
+        if running.is_some() {
+            hub.calm.store(false, Relaxed);
+        }
+        stuck.map(Node::name)
+    }
+}

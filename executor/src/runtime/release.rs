@@ -1,0 +1,297 @@
+//! How a task waits for its next job: by period, by any future, or by a handle.
+//!
+//! Asking for the next job is what ends the current one.
+
+use core::future::Future;
+use core::pin::Pin;
+use core::sync::atomic::Ordering::Relaxed;
+use core::task::{Context, Poll, Waker, ready};
+
+use futures_core::Stream;
+use pin_project_lite::pin_project;
+
+use super::cpu::come_back;
+use super::current::{self, misuse};
+use super::job::Job;
+use super::state::{Again, State};
+use super::trigger::Backlog;
+use crate::model::task::Kind;
+use crate::policy::scheduler::bit;
+use crate::policy::slot::{Phase, Source};
+
+/// Ends the current job, and waits for a periodic task's next.
+///
+/// The first job arrives at the task's [`offset`](crate::Task::offset) after the first call. In a
+/// simulation a sporadic task may call it too, and waits to be released by the test.
+///
+/// Cancelling it loses no job: the next one arrives, and its deadline runs, regardless.
+///
+/// # Panics
+/// Outside a periodic task, and inside a combinator with wakers of its own, such as
+/// `FuturesUnordered`.
+#[inline]
+pub fn next_job() -> impl Future<Output = Job> + Send + Unpin {
+    NextJob::new(None)
+}
+
+/// [`next_job`], over and over, as a stream that never ends.
+pub fn jobs() -> impl Stream<Item = Job> + Send + Unpin {
+    NextJob::new(None)
+}
+
+pub(super) struct NextJob {
+    backlog: Option<&'static dyn Backlog>,
+    fault: Fault,
+}
+
+impl NextJob {
+    #[inline(always)]
+    pub(super) fn new(backlog: Option<&'static dyn Backlog>) -> Self {
+        Self {
+            backlog,
+            fault: Fault::default(),
+        }
+    }
+}
+
+impl Future for NextJob {
+    type Output = Job;
+
+    #[inline(always)]
+    fn poll(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Job> {
+        if !ready!(self.fault.poll(cx)) {
+            if !take_job(cx.waker(), self.backlog) {
+                return Poll::Pending;
+            }
+            ready!(self.fault.inject(cx));
+        }
+        Poll::Ready(Job::of_running_task())
+    }
+}
+
+impl Stream for NextJob {
+    type Item = Job;
+
+    fn poll_next(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Option<Job>> {
+        self.poll(cx).map(Some)
+    }
+}
+
+/// Takes the job that has arrived, or else ends the one in hand.
+#[inline(never)]
+fn take_job(waker: &Waker, backlog: Option<&'static dyn Backlog>) -> bool {
+    current::with(|state| {
+        let rank = state.rank();
+        if !state.is_own(waker) {
+            misuse(
+                state.current.name(),
+                "must await its next job directly or in a `select`",
+            );
+        }
+        let slot = &mut state.scheduler.slots[rank];
+        if slot.source != Source::Period || backlog.is_some() {
+            state.subscribe(rank, backlog);
+        }
+        let slot = &mut state.scheduler.slots[rank];
+        if slot.phase == Phase::Pending && state.scheduler.ready & bit(rank) == 0 {
+            slot.phase = Phase::Begun;
+            return true;
+        }
+        state.ending = slot.phase == Phase::Begun;
+        false
+    })
+}
+
+/// Ends the current job, and makes the completion of `event` a sporadic task's next.
+///
+/// The job arrives when `event` wakes the task, and its window runs from then even if the task gets
+/// no turn. If the wake proves spurious the job is withdrawn. An event that is ready at once, such
+/// as a message that came during the last job, arrives at that moment, since its true time is not
+/// known; a [`Trigger`](crate::Trigger) records true times.
+///
+/// Cancelling it cancels `event`. An event that is ready at once is held for one turn of the
+/// executor, and cancelling in that turn drops it.
+///
+/// # Panics
+/// Outside a sporadic task, or in one that a `Trigger` releases.
+pub fn job_on<F: IntoFuture>(event: F) -> impl Future<Output = F::Output> {
+    JobOn {
+        event: event.into_future(),
+        listener: None,
+        output: None,
+        fault: Fault::default(),
+    }
+}
+
+pin_project! {
+    struct JobOn<F: Future> {
+        #[pin]
+        event: F,
+        listener: Option<Listener>,
+        output: Option<F::Output>,
+        fault: Fault,
+    }
+}
+
+impl<F: Future> Future for JobOn<F> {
+    type Output = F::Output;
+
+    fn poll(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<F::Output> {
+        let this = self.project();
+        if this.output.is_none() {
+            let listener = this.listener.get_or_insert_with(Listener::start);
+            let Poll::Ready(output) = this.event.poll(cx) else {
+                listener.withdraw();
+                return Poll::Pending;
+            };
+            *this.output = Some(output);
+            let chosen = listener.confirm();
+            *this.listener = None;
+            ready!(this.fault.inject(cx));
+            if !chosen {
+                // The new job has yet to compete under its own key.
+                come_back(cx.waker(), Again::Yielded);
+                return Poll::Pending;
+            }
+        }
+        ready!(this.fault.poll(cx));
+        this.output.take().map_or(Poll::Pending, Poll::Ready)
+    }
+}
+
+/// While it exists, a wake of the task is a tentative arrival.
+struct Listener;
+
+impl Listener {
+    fn start() -> Self {
+        current::with(|state| {
+            let rank = state.rank();
+            let slot = &state.scheduler.slots[rank];
+            if slot.entry.task.kind != Kind::Sporadic || slot.source != Source::Nothing {
+                misuse(
+                    state.current.name(),
+                    "must be sporadic, with no other source, to use `job_on`",
+                );
+            }
+            state.charge();
+            state.ending = false;
+            if state.scheduler.slots[rank].phase == Phase::Begun {
+                // Ending a job is progress, whoever else the task wakes.
+                state.current.task.handoffs.set(0);
+            }
+            state.scheduler.finish(rank, state.now);
+            state.scheduler.slots[rank].source = Source::Wake;
+            state.current.timed.store(true, Relaxed);
+            state.unsettle();
+        });
+        Self
+    }
+
+    fn withdraw(&self) {
+        current::with(|state| state.withdraw_tentative());
+    }
+
+    /// True if the executor chose the task for this very job.
+    fn confirm(&self) -> bool {
+        current::with(|state| {
+            let rank = state.rank();
+            let (tentative, number) = {
+                let slot = &state.scheduler.slots[rank];
+                (slot.phase == Phase::Tentative, slot.stats.jobs)
+            };
+            state.charge();
+            state.scheduler.confirm(rank, state.now);
+            state.unsettle();
+            tentative && number == state.scheduler.slots[rank].stats.jobs
+        })
+    }
+}
+
+impl Drop for Listener {
+    fn drop(&mut self) {
+        current::try_with(|state| {
+            state.withdraw_tentative();
+            if let Some(slot) = state
+                .current
+                .task
+                .rank()
+                .map(|rank| &mut state.scheduler.slots[rank])
+                && slot.source == Source::Wake
+            {
+                slot.source = Source::Nothing;
+                state.current.timed.store(false, Relaxed);
+            }
+        });
+    }
+}
+
+impl State {
+    /// The rank of the running task, which must have one.
+    #[inline(always)]
+    pub(super) fn rank(&self) -> usize {
+        let no_jobs = || {
+            misuse(
+                self.current.name(),
+                "has no jobs: declare it periodic or sporadic",
+            )
+        };
+        self.current.task.rank().unwrap_or_else(no_jobs)
+    }
+
+    fn withdraw_tentative(&mut self) {
+        if let Some(rank) = self.current.task.rank()
+            && self.scheduler.slots[rank].phase == Phase::Tentative
+        {
+            self.scheduler.withdraw(rank, self.now);
+            self.unsettle();
+        }
+    }
+
+    /// Has the task's jobs come from its period or from `backlog`, unless they do already.
+    #[cold]
+    fn subscribe(&mut self, rank: usize, backlog: Option<&'static dyn Backlog>) {
+        let slot = &self.scheduler.slots[rank];
+        match (slot.entry.task.kind, backlog) {
+            (Kind::Periodic, None) => self.starting |= bit(rank),
+            (Kind::Sporadic, Some(backlog)) if slot.source != Source::Wake => {
+                backlog.bind(self, rank)
+            }
+            #[cfg(feature = "std")]
+            (Kind::Sporadic, None) if self.is_simulated() => self.use_handle(rank),
+            _ => misuse(
+                self.current.name(),
+                "needs `next_job` if it is periodic, or else one of `job_on` and a `Trigger`",
+            ),
+        }
+    }
+
+    /// Has the task's jobs come from a backlog.
+    pub(super) fn use_handle(&mut self, rank: usize) {
+        if self.scheduler.slots[rank].source != Source::Handle {
+            self.charge();
+            self.scheduler.slots[rank].source = Source::Handle;
+            self.scheduler.review(rank, self.now);
+        }
+    }
+}
+
+#[cfg(feature = "std")]
+use super::script::Fault;
+
+/// Faults are injected in simulations only.
+#[cfg(not(feature = "std"))]
+#[derive(Default)]
+struct Fault {}
+
+#[cfg(not(feature = "std"))]
+impl Fault {
+    #[inline(always)]
+    fn inject(&mut self, _: &mut Context<'_>) -> Poll<()> {
+        Poll::Ready(())
+    }
+
+    #[inline(always)]
+    fn poll(&mut self, _: &mut Context<'_>) -> Poll<bool> {
+        Poll::Ready(false)
+    }
+}

@@ -1,0 +1,62 @@
+//! The executor's clock, and waiting on it. These need no `embassy_time` driver on the host.
+
+use core::future::{Future, poll_fn};
+use core::pin::pin;
+use core::task::Poll;
+
+use embassy_time::{Duration, Instant, TimeoutError};
+
+use super::current;
+
+/// The current executor's time. Hooks may call it.
+///
+/// # Panics
+/// Outside an executor. An interrupt should call `Instant::now`.
+pub fn now() -> Instant {
+    #[cfg(feature = "std")]
+    super::script::count_spin();
+    Instant::from_ticks(
+        current::with_hub(|hub| hub.home.now()).unwrap_or_else(|| current::outside()),
+    )
+}
+
+/// Waits until `at`. It works with any waker that the port's timer queue takes.
+///
+/// Cancelling it is safe, and may leave one spurious wake.
+///
+/// # Panics
+/// Outside a task.
+pub fn sleep_until(at: Instant) -> impl Future<Output = ()> + Send + Unpin {
+    poll_fn(move |cx| {
+        // The port may wake other tasks here, so the state is not held meanwhile.
+        let port = current::with(|state| state.port);
+        if port.now() >= at {
+            return Poll::Ready(());
+        }
+        port.wake_at(at, cx.waker());
+        Poll::Pending
+    })
+}
+
+/// Waits for `time`, counted from the first poll. In all else it is like [`sleep_until`].
+pub async fn sleep(time: Duration) {
+    sleep_until(now().saturating_add(time)).await;
+}
+
+/// Runs `future` for at most `time`, counted from the first poll, and then drops it.
+/// Cancelling this drops it too.
+///
+/// # Panics
+/// Outside a task.
+pub async fn timeout<F: IntoFuture>(time: Duration, future: F) -> Result<F::Output, TimeoutError> {
+    let (mut future, mut timer) = (pin!(future.into_future()), pin!(sleep(time)));
+    poll_fn(|cx| {
+        // The timer is set first, so that it can interrupt `work` in the future's first poll.
+        let expired = timer.as_mut().poll(cx);
+        match future.as_mut().poll(cx) {
+            Poll::Ready(output) => Poll::Ready(Ok(output)),
+            Poll::Pending => expired.map(|()| Err(TimeoutError)),
+        }
+    })
+    .await
+}

@@ -1,0 +1,197 @@
+//! A task's start and end, whichever memory its future is in.
+
+use core::fmt;
+
+use super::current;
+use super::home::Home;
+use super::state::State;
+use super::task::Body;
+use super::wake::Node;
+use crate::model::task::Task;
+use crate::model::time::Span;
+use crate::policy::scheduler::bit;
+use crate::policy::slot::Source;
+
+/// Why a task was not spawned. Its future has been dropped, and nothing else has changed.
+#[derive(Clone, Copy, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
+#[non_exhaustive]
+pub struct SpawnError {
+    /// The task's name.
+    pub task: &'static str,
+    /// What was wrong.
+    pub kind: SpawnErrorKind,
+}
+
+/// What was wrong with a spawn.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
+#[non_exhaustive]
+pub enum SpawnErrorKind {
+    /// The caller is not an ordinary task of a running executor. It is another thread, an
+    /// interrupt, a hook or a preemptible task.
+    WrongContext,
+    /// The task has a deadline, or blocks for longer than any listed background task, and is not
+    /// in the set.
+    NotInSet,
+    /// The task has a deadline and already has a future.
+    AlreadyRunning,
+    /// Its static memory is in use, or with no allocator, every listed background task is running.
+    NoRoom,
+    /// It is declared preemptible and was spawned as an ordinary task, or the reverse.
+    Preemptibility,
+}
+
+impl fmt::Display for SpawnError {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let fix = match self.kind {
+            SpawnErrorKind::WrongContext => "spawn it from the main future or an ordinary task",
+            SpawnErrorKind::NotInSet => "list it in the TaskSet",
+            SpawnErrorKind::AlreadyRunning => "it is running; cancel and join it first",
+            SpawnErrorKind::NoRoom => "no room; join the last one, or add copies and list them",
+            SpawnErrorKind::Preemptibility => "`.preemptible()` goes with `spawn_preemptible`",
+        };
+        ["cannot spawn `", self.task, "`: ", fix]
+            .iter()
+            .try_for_each(|part| f.write_str(part))
+    }
+}
+
+/// The same text as `Display`, since `unwrap` and `?` in `main` show this one.
+impl fmt::Debug for SpawnError {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        fmt::Display::fmt(self, f)
+    }
+}
+
+impl core::error::Error for SpawnError {}
+
+/// The little that a spawn needs of a [`Task`], so that the rest stays out of flash.
+#[derive(Clone, Copy)]
+pub(crate) struct Request {
+    pub(crate) name: &'static str,
+    /// The stretch and the hold time of a background task.
+    background: Option<(Span, Span)>,
+    declared_preemptible: bool,
+    has_stack: bool,
+}
+
+impl Request {
+    #[inline(always)]
+    pub(crate) fn new(task: Task, has_stack: bool) -> Self {
+        Self {
+            name: task.name,
+            background: task.is_background().then_some((task.stretch, task.hold)),
+            declared_preemptible: task.is_preemptible(),
+            has_stack,
+        }
+    }
+
+    pub(crate) fn error(&self, kind: SpawnErrorKind) -> SpawnError {
+        SpawnError {
+            task: self.name,
+            kind,
+        }
+    }
+
+    /// Finds the task a node. The caller must then [`launch`] it, and run no other code between.
+    #[inline(never)]
+    pub(crate) fn admit(&self) -> Result<&'static Node, SpawnError> {
+        let node = current::try_with(|state| state.admit(self));
+        node.unwrap_or(Err(SpawnErrorKind::WrongContext))
+            .map_err(|kind| self.error(kind))
+    }
+}
+
+/// Gives an admitted node its future, and queues it.
+#[inline(never)]
+pub(crate) fn launch(node: &'static Node, body: Body) {
+    node.task.set_body(body);
+    current::with(|state| {
+        if let Some(rank) = node.task.rank() {
+            state.fresh |= bit(rank);
+        }
+        state.wake(node, state.now);
+        state.unsettle();
+    });
+}
+
+impl State {
+    fn admit(&mut self, request: &Request) -> Result<&'static Node, SpawnErrorKind> {
+        // A preemptible task could share `!Send` data with its child, and then be preempted by it.
+        if self.shutting_down
+            || self.is_running(self.current) && self.current.task.preemptible.get()
+        {
+            return Err(SpawnErrorKind::WrongContext);
+        }
+        let plan = self.scheduler.plan;
+        let place = plan.find(request.name);
+        let preemptible = match (place, request.background) {
+            (Some(place), _) => plan.entries[place].task.is_preemptible(),
+            (None, Some((stretch, hold))) => {
+                let mut listed = plan.entries[plan.ranked..].iter().map(|entry| &entry.task);
+                // Hold times add up in the analysis, so none can be borrowed from a listed task.
+                if hold > 0 || stretch > 0 && !listed.any(|task| task.stretch >= stretch) {
+                    return Err(SpawnErrorKind::NotInSet);
+                }
+                request.declared_preemptible
+            }
+            (None, None) => return Err(SpawnErrorKind::NotInSet),
+        };
+        if preemptible != request.has_stack {
+            return Err(SpawnErrorKind::Preemptibility);
+        }
+        let node = match place.and_then(|rank| self.scheduler.outside.nodes.get(rank)) {
+            Some(node) if node.task.has_body() || self.is_running(node) => {
+                return Err(SpawnErrorKind::AlreadyRunning);
+            }
+            Some(node) => node,
+            None => self
+                .background
+                .take_free()
+                .or_else(|| self.grow())
+                .ok_or(SpawnErrorKind::NoRoom)?,
+        };
+        node.set_name(request.name);
+        node.task.preemptible.set(preemptible);
+        node.task.cancelled.set(false);
+        node.task.mid_poll.set(false);
+        Ok(node)
+    }
+
+    fn grow(&mut self) -> Option<&'static Node> {
+        let node = Home::grow(self.hub)?;
+        #[cfg(feature = "alloc")]
+        self.grown_nodes.push(node);
+        #[cfg(feature = "std")]
+        self.port
+            .reserve(self.scheduler.plan.entries.len() + 1 + self.grown_nodes.len());
+        Some(node)
+    }
+
+    /// The task's future has gone. A job that it had begun has ended with it, unless that was cut short.
+    #[cold]
+    pub(super) fn end_task(&mut self, node: &'static Node) {
+        self.unblock(node);
+        let Some(rank) = node.task.rank() else {
+            return self.background.give_back(node);
+        };
+        node.unbind();
+        self.scheduler.slots[rank].source = Source::Nothing;
+        if !node.task.cancelled.get() {
+            self.scheduler.finish(rank, self.now);
+        }
+        self.scheduler.withdraw(rank, self.now);
+        self.scheduler.ready &= !bit(rank);
+        self.fresh &= !bit(rank);
+        self.starting &= !bit(rank);
+    }
+
+    /// Counts through every node but the root.
+    pub(crate) fn nth_node(&self, index: usize) -> Option<&'static Node> {
+        let nodes = self.scheduler.outside.nodes.iter().chain(self.spare_nodes);
+        #[cfg(feature = "alloc")]
+        let nodes = nodes.chain(self.grown_nodes.iter().copied());
+        { nodes }.nth(index)
+    }
+}

@@ -1,0 +1,83 @@
+//! The port on the host's monotonic clock.
+
+use core::sync::atomic::{AtomicBool, Ordering};
+use core::task::Waker;
+use std::sync::LazyLock;
+use std::thread::{self, Thread};
+
+use embassy_time::{Instant, TICK_HZ};
+
+use crate::Port;
+use crate::sleepers::Sleepers;
+
+const NANOS_PER_SECOND: u64 = 1_000_000_000;
+
+/// The host's real clock. All threads share it, and it starts when it is first read.
+#[derive(Debug)]
+pub struct Host {
+    thread: Thread,
+    sleepers: Sleepers,
+}
+
+impl Host {
+    /// A port for an executor on the calling thread.
+    pub fn for_this_thread() -> Self {
+        Self {
+            thread: thread::current(),
+            sleepers: Sleepers::default(),
+        }
+    }
+
+    /// The time, without a port.
+    #[inline]
+    pub fn clock() -> Instant {
+        static START: LazyLock<std::time::Instant> = LazyLock::new(std::time::Instant::now);
+        let passed = START.elapsed();
+        let fraction = u64::from(passed.subsec_nanos()) * TICK_HZ / NANOS_PER_SECOND;
+        Instant::from_ticks(passed.as_secs() * TICK_HZ + fraction)
+    }
+
+    /// Drops the sleepers' wakers, which would otherwise keep their executor alive.
+    pub fn clear(&self) {
+        self.sleepers.clear();
+    }
+}
+
+impl Port for Host {
+    #[inline]
+    fn now(&self) -> Instant {
+        Self::clock()
+    }
+
+    fn ring(&self) {
+        self.thread.unpark();
+    }
+
+    fn idle(&self, until: Instant, calm: &AtomicBool) {
+        let ticks = until.saturating_duration_since(self.now()).as_ticks();
+        // A second at most keeps the conversion in range at any tick rate.
+        let nanos = (ticks.min(TICK_HZ) * NANOS_PER_SECOND).div_ceil(TICK_HZ);
+        if calm.load(Ordering::SeqCst) {
+            thread::park_timeout(core::time::Duration::from_nanos(nanos));
+        }
+    }
+
+    fn set_alarm(&self, _at: Instant, _bell: &Waker) {}
+
+    fn wake_at(&self, at: Instant, waker: &Waker) {
+        self.sleepers.insert(at, waker);
+    }
+
+    fn has_own_timers(&self) -> bool {
+        true
+    }
+
+    #[inline]
+    fn expire(&self, now: Instant) -> Instant {
+        self.sleepers.expire(now)
+    }
+
+    fn reserve(&self, sleepers: usize) {
+        self.sleepers.reserve(sleepers);
+    }
+}

@@ -1,0 +1,115 @@
+//! embassy-time's driver for the host, which follows whichever executor runs on the calling thread.
+//!
+//! On a thread with no executor it gives the real clock, and a helper thread serves the timers.
+
+use core::cell::RefCell;
+use core::marker::PhantomData;
+use std::sync::Arc;
+
+use crate::Port;
+
+std::thread_local! {
+    static CURRENT: RefCell<Option<Arc<dyn Port>>> = const { RefCell::new(None) };
+}
+
+/// Undoes [`enter`] when dropped.
+#[must_use]
+pub struct Entered {
+    outer: Option<Arc<dyn Port>>,
+    this_thread: PhantomData<*const ()>,
+}
+
+/// With the `host-driver` feature, puts `embassy_time` on this thread on `port`'s clock.
+///
+/// `None` stands for the real clock, which a port that itself calls `embassy_time` needs.
+pub fn enter(port: Option<Arc<dyn Port>>) -> Entered {
+    Entered {
+        outer: CURRENT
+            .try_with(|current| current.replace(port))
+            .ok()
+            .flatten(),
+        this_thread: PhantomData,
+    }
+}
+
+impl Drop for Entered {
+    fn drop(&mut self) {
+        // An error means that the thread is ending, and has nothing left to restore.
+        let _ = CURRENT.try_with(|current| current.replace(self.outer.take()));
+    }
+}
+
+#[cfg(feature = "host-driver")]
+#[allow(unsafe_code)]
+mod driver {
+    use core::cell::Cell;
+    use core::sync::atomic::AtomicBool;
+    use core::task::Waker;
+    use std::sync::{Once, OnceLock};
+
+    use embassy_time::Instant;
+
+    use super::CURRENT;
+    use crate::{Host, Port};
+
+    /// No real clock stands still for this many readings.
+    const SPIN_READINGS: u32 = 20_000_000;
+
+    std::thread_local! {
+        /// The last time read, and how often in a row.
+        static REPEATS: Cell<(Instant, u32)> = const { Cell::new((Instant::MIN, 0)) };
+    }
+
+    struct FollowsThread;
+
+    embassy_time_driver::time_driver_impl!(static DRIVER: FollowsThread = FollowsThread);
+
+    fn with_port<R>(call: impl FnOnce(&dyn Port) -> R) -> Option<R> {
+        CURRENT
+            .try_with(|port| port.borrow().as_deref().map(call))
+            .ok()
+            .flatten()
+    }
+
+    fn catch_spin(now: Instant) {
+        let (last, repeats) = REPEATS.get();
+        let repeats = if last == now { repeats + 1 } else { 0 };
+        REPEATS.set((now, repeats % SPIN_READINGS));
+        assert!(
+            repeats < SPIN_READINGS,
+            "spinning on a virtual clock, which stands still until the task lets time pass: \
+             await a timer, or burn time with `adm::work` or `adm::busy`"
+        );
+    }
+
+    fn helper() -> &'static Host {
+        static PORT: OnceLock<Host> = OnceLock::new();
+        static START: Once = Once::new();
+        START.call_once(|| {
+            std::thread::spawn(|| {
+                let port = PORT.get_or_init(Host::for_this_thread);
+                loop {
+                    port.idle(port.expire(port.now()), &AtomicBool::new(true));
+                }
+            });
+        });
+        PORT.wait()
+    }
+
+    impl embassy_time_driver::Driver for FollowsThread {
+        fn now(&self) -> u64 {
+            let now = with_port(|port| port.now()).unwrap_or_else(Host::clock);
+            catch_spin(now);
+            now.as_ticks()
+        }
+
+        fn schedule_wake(&self, at: u64, waker: &Waker) {
+            let at = Instant::from_ticks(at);
+            if with_port(|port| port.wake_at(at, waker)).is_none() {
+                let port = helper();
+                port.wake_at(at, waker);
+                port.ring();
+            }
+        }
+    }
+}

@@ -1,0 +1,81 @@
+//! The clock-and-sleep boundary of the `adm` executor, and its drivers.
+//!
+//! The executor decides; a [`Port`] tells the time and sleeps. Applications depend on
+//! `adm-executor`, which re-exports what they need from here.
+
+#![no_std]
+#![deny(unsafe_code)]
+
+#[cfg(feature = "std")]
+extern crate std;
+
+pub mod cpu;
+mod embassy;
+#[cfg(feature = "std")]
+mod host;
+#[cfg(feature = "std")]
+mod host_driver;
+#[cfg(all(feature = "rp2040-alarm", target_arch = "arm", target_os = "none"))]
+mod rp2040;
+#[cfg(feature = "std")]
+mod sleepers;
+#[cfg(feature = "std")]
+mod virtual_time;
+
+use core::sync::atomic::AtomicBool;
+use core::task::Waker;
+
+use embassy_time::Instant;
+
+pub use embassy::Embassy;
+#[cfg(feature = "std")]
+pub use host::Host;
+#[cfg(feature = "std")]
+pub use host_driver::{Entered, enter};
+#[cfg(all(feature = "rp2040-alarm", target_arch = "arm", target_os = "none"))]
+pub use rp2040::Rp2040Alarm;
+#[cfg(feature = "std")]
+pub use virtual_time::Virtual;
+
+/// A clock, and a way to sleep on it.
+///
+/// Wakers call [`now`](Self::now) and [`ring`](Self::ring) from any thread, core or interrupt, and
+/// with a time driver's lock held, so those two take no lock. Only the executor calls the rest.
+pub trait Port: Send + Sync {
+    /// The time. It never goes backwards.
+    fn now(&self) -> Instant;
+
+    /// Makes [`idle`](Self::idle) look at its flag again.
+    fn ring(&self);
+
+    /// Sleeps while `calm` is true, until `until` at the latest. It may return early.
+    ///
+    /// Whoever clears `calm` then calls [`ring`](Self::ring), which may be just before this call.
+    /// The alarm is already set for `until`.
+    fn idle(&self, until: Instant, calm: &AtomicBool);
+
+    /// Wakes `bell` at `at`, or at once if that has passed. It may also wake it early.
+    ///
+    /// Each call replaces the last. A port without interrupts does nothing here: with `std` the
+    /// executor reads the clock at each checkpoint instead.
+    fn set_alarm(&self, at: Instant, bell: &Waker);
+
+    /// Wakes a sleeping task at `at`. Only a waker's earliest time needs to be kept.
+    fn wake_at(&self, at: Instant, waker: &Waker);
+
+    /// Whether it keeps its own time and sleepers, rather than asking `embassy_time`.
+    #[cfg(feature = "std")]
+    fn has_own_timers(&self) -> bool {
+        false
+    }
+
+    /// In a port without interrupts, wakes the sleepers due at `now` and gives the next one's time.
+    #[cfg(feature = "std")]
+    fn expire(&self, _now: Instant) -> Instant {
+        Instant::MAX
+    }
+
+    /// Makes room for this many sleepers, so that [`wake_at`](Self::wake_at) need not allocate.
+    #[cfg(feature = "std")]
+    fn reserve(&self, _sleepers: usize) {}
+}

@@ -1,0 +1,158 @@
+//! The port on alarm 3 of the RP2040's timer. It defines the `TIMER_IRQ_3` handler.
+
+#![allow(unsafe_code)]
+
+use core::cell::{Cell, UnsafeCell};
+use core::marker::PhantomData;
+use core::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
+use core::task::Waker;
+
+use critical_section::Mutex;
+use embassy_time::Instant;
+
+use crate::{Embassy, Port, cpu};
+
+/// The address of a register that is sound to read or write at any time.
+#[derive(Clone, Copy)]
+struct Register(usize);
+
+const TIMER: usize = 0x4005_4000;
+/// Added to an address, these set or clear the bits written and leave the others.
+const SET: usize = 0x2000;
+const CLEAR: usize = 0x3000;
+const ALARM: Register = Register(TIMER + 0x1c);
+const RAW_HIGH: Register = Register(TIMER + 0x24);
+const RAW_LOW: Register = Register(TIMER + 0x28);
+const ACKNOWLEDGE: Register = Register(TIMER + 0x34);
+const ENABLE: Register = Register(TIMER + SET + 0x38);
+const FORCE: Register = Register(TIMER + SET + 0x3c);
+const UNFORCE: Register = Register(TIMER + CLEAR + 0x3c);
+const NVIC_ENABLE: Register = Register(0xe000_e100);
+/// Alarm 3 has bit 3 both in the timer and in the NVIC.
+const BIT: u32 = 1 << 3;
+
+impl Register {
+    #[inline(always)]
+    fn read(self) -> u32 {
+        // SAFETY: one of the constants above, on the chip that the feature names.
+        unsafe { (self.0 as *const u32).read_volatile() }
+    }
+
+    #[inline(always)]
+    fn write(self, value: u32) {
+        // SAFETY: as in `read`. This port owns alarm 3, and writes no bit of another alarm.
+        unsafe { (self.0 as *mut u32).write_volatile(value) }
+    }
+}
+
+/// The executor's waker: written once, in a critical section, before `ready` is set.
+struct Bell {
+    waker: UnsafeCell<Option<Waker>>,
+    ready: AtomicBool,
+}
+
+// SAFETY: the waker is read only after `ready`, and never written after it.
+unsafe impl Sync for Bell {}
+
+static BELL: Bell = Bell {
+    waker: UnsafeCell::new(None),
+    ready: AtomicBool::new(false),
+};
+static HOME_CORE: AtomicUsize = AtomicUsize::new(0);
+
+/// The RP2040's timer with an alarm of its own, which bypasses Embassy's timer queue.
+///
+/// It owns alarm 3 and `TIMER_IRQ_3`, and serves one executor. Timers inside tasks still go through
+/// embassy-rp's driver, which counts the same microseconds.
+#[derive(Debug)]
+pub struct Rp2040Alarm(PhantomData<()>);
+
+impl Rp2040Alarm {
+    /// Claims the alarm for an executor on the calling core. Call it after `embassy_rp::init`.
+    ///
+    /// # Panics
+    /// If it has been claimed before.
+    pub fn take() -> &'static Self {
+        static TAKEN: Mutex<Cell<bool>> = Mutex::new(Cell::new(false));
+        const {
+            assert!(
+                embassy_time::TICK_HZ == 1_000_000,
+                "the RP2040's timer counts microseconds: remove the `tick-hz-*` feature"
+            );
+        }
+        assert!(
+            !critical_section::with(|cs| TAKEN.borrow(cs).replace(true)),
+            "Rp2040Alarm serves one executor: give the other one `port::Embassy`"
+        );
+        HOME_CORE.store(cpu::core(), Ordering::Relaxed);
+        ENABLE.write(BIT);
+        NVIC_ENABLE.write(BIT);
+        &Self(PhantomData)
+    }
+}
+
+#[cold]
+fn install(bell: &Waker) {
+    critical_section::with(|_| {
+        if !BELL.ready.load(Ordering::Relaxed) {
+            // SAFETY: `ready` is false, so nothing reads it, and other writers wait outside.
+            unsafe { BELL.waker.get().write(Some(bell.clone())) };
+            BELL.ready.store(true, Ordering::Release);
+        }
+    });
+}
+
+impl Port for Rp2040Alarm {
+    #[inline]
+    fn now(&self) -> Instant {
+        loop {
+            let (high, low) = (RAW_HIGH.read(), RAW_LOW.read());
+            if high == RAW_HIGH.read() {
+                return Instant::from_ticks(u64::from(high) << 32 | u64::from(low));
+            }
+        }
+    }
+
+    #[inline]
+    fn ring(&self) {
+        // From the other core only an interrupt can suspend a preemptible task.
+        if cpu::core() != HOME_CORE.load(Ordering::Relaxed) {
+            FORCE.write(BIT);
+        }
+        cpu::ring();
+    }
+
+    #[inline]
+    fn idle(&self, _until: Instant, calm: &AtomicBool) {
+        cpu::sleep_while(calm);
+    }
+
+    #[inline]
+    fn set_alarm(&self, at: Instant, bell: &Waker) {
+        if !BELL.ready.load(Ordering::Relaxed) {
+            install(bell);
+        }
+        // The alarm matches 32 bits, so a distant one rings early and is set again.
+        ALARM.write(at.as_ticks() as u32);
+        if at <= self.now() {
+            FORCE.write(BIT);
+        }
+    }
+
+    #[inline]
+    fn wake_at(&self, at: Instant, waker: &Waker) {
+        Embassy.wake_at(at, waker);
+    }
+}
+
+#[unsafe(no_mangle)]
+extern "C" fn TIMER_IRQ_3() {
+    UNFORCE.write(BIT);
+    ACKNOWLEDGE.write(BIT);
+    if BELL.ready.load(Ordering::Acquire) {
+        // SAFETY: `ready` is set, so the waker is never written again.
+        if let Some(bell) = unsafe { &*BELL.waker.get() } {
+            bell.wake_by_ref();
+        }
+    }
+}
