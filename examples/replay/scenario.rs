@@ -1,0 +1,205 @@
+//! One scenario: its JSON form, and its run on the executor in virtual time.
+
+use std::collections::HashSet;
+use std::rc::Rc;
+use std::sync::Mutex;
+
+use adm::testing::Sim;
+use adm::{
+    Config, Duration, EventKind, Instant, MAX_TASKS, OnLate, Policy, Task, TaskSet, Value, Window,
+    us,
+};
+use serde::{Deserialize, Serialize};
+
+/// About nine years, in microseconds. All of a scenario must fit in it.
+const LONGEST_RUN: u64 = 1 << 48;
+
+/// Times are whole microseconds. Other fields, such as `expect`, are ignored.
+#[derive(Deserialize)]
+pub struct Scenario {
+    name: Option<String>,
+    policy: PolicyName,
+    window: Option<WindowName>,
+    tasks: Vec<TaskSpec>,
+    /// Task index, arrival, and the CPU time that it really needs.
+    jobs: Vec<(usize, u64, u64)>,
+}
+
+#[derive(Clone, Copy, Deserialize)]
+#[serde(rename_all = "lowercase")]
+enum PolicyName {
+    Adm,
+    Dms,
+    Vbs,
+    Edf,
+}
+
+#[derive(Clone, Copy, Deserialize)]
+#[serde(rename_all = "lowercase")]
+enum WindowName {
+    Min,
+    Max,
+    Spare,
+    Guarded,
+    Fixed(u64),
+}
+
+#[derive(Clone, Copy, Default, Deserialize)]
+#[serde(rename_all = "lowercase")]
+enum Late {
+    #[default]
+    Finish,
+    Shed,
+}
+
+#[derive(Deserialize)]
+struct TaskSpec {
+    name: String,
+    wcet: u64,
+    deadline: u64,
+    period: u64,
+    benefit: u32,
+    cost: u32,
+    tardiness: u64,
+    #[serde(default)]
+    late: Late,
+}
+
+/// The analysis of each task, when each job ended, and which jobs were shed.
+#[derive(Serialize)]
+pub struct Outcome {
+    #[serde(skip_serializing_if = "Option::is_none")]
+    name: Option<String>,
+    response: Vec<u64>,
+    spare: Vec<u64>,
+    protected: Vec<bool>,
+    end: Vec<u64>,
+    shed: Vec<usize>,
+}
+
+/// Task names are `'static`. Each distinct one is leaked once.
+fn intern(name: &str) -> &'static str {
+    static NAMES: Mutex<Option<HashSet<&'static str>>> = Mutex::new(None);
+    let mut names = NAMES.lock().expect("nothing panics with the lock held");
+    let names = names.get_or_insert_default();
+    let name = names
+        .get(name)
+        .copied()
+        .unwrap_or_else(|| name.to_owned().leak());
+    names.insert(name);
+    name
+}
+
+impl TaskSpec {
+    /// Every task is sporadic here, since the scenario gives each arrival.
+    fn task(&self) -> Task {
+        Task::sporadic(intern(&self.name), us(self.period))
+            .wcet(us(self.wcet))
+            .deadline(us(self.deadline))
+            .value(Value::soft(self.benefit, us(self.tardiness)).with_cost(self.cost))
+            .on_late(match self.late {
+                Late::Finish => OnLate::Finish,
+                Late::Shed => OnLate::Shed,
+            })
+    }
+}
+
+impl Scenario {
+    fn config(&self) -> Config {
+        let policy = match self.policy {
+            PolicyName::Adm => Policy::Adm,
+            PolicyName::Dms => Policy::Dms,
+            PolicyName::Vbs => Policy::Vbs,
+            PolicyName::Edf => Policy::Edf,
+        };
+        let window = match self.window {
+            Some(WindowName::Min) => Window::Minimum,
+            Some(WindowName::Max) => Window::Maximum,
+            Some(WindowName::Spare) => Window::Spare,
+            Some(WindowName::Fixed(width)) => Window::Fixed(us(width)),
+            Some(WindowName::Guarded) | None => Window::Guarded,
+        };
+        Config::new().ideal_cpu().policy(policy).window(window)
+    }
+
+    /// Checks the jobs, and gives a time by which all of them have ended.
+    fn horizon(&self) -> Result<Instant, String> {
+        let (mut last_arrival, mut end) = (0, 0u64);
+        for (index, &(task, arrival, cpu)) in self.jobs.iter().enumerate() {
+            if task >= self.tasks.len() {
+                let count = self.tasks.len();
+                return Err(format!(
+                    "job {index} is of task {task}, but there are {count} tasks, counted from 0"
+                ));
+            }
+            if arrival < last_arrival {
+                return Err(format!(
+                    "job {index} arrives before the one ahead of it; sort the jobs by arrival"
+                ));
+            }
+            (last_arrival, end) = (arrival, end.max(arrival).saturating_add(cpu));
+            if end > LONGEST_RUN {
+                return Err(format!(
+                    "job {index} would end after {LONGEST_RUN} us; use smaller times"
+                ));
+            }
+        }
+        Ok(Instant::from_micros(end + 1))
+    }
+
+    /// Runs it, or says what is wrong with it.
+    pub fn run(self) -> Result<Outcome, String> {
+        let tasks: Vec<Task> = self.tasks.iter().map(TaskSpec::task).collect();
+        let set = TaskSet::<MAX_TASKS>::try_new(self.config(), &tasks)
+            .map_err(|error| error.to_string())?;
+        let horizon = self.horizon()?;
+
+        let mut sim = Sim::new(&set);
+        sim.record();
+        // For each rank, the indices of its jobs in the scenario.
+        let mut jobs_by_rank = vec![Vec::new(); tasks.len()];
+        for (position, analysis) in set.iter().enumerate() {
+            let own = self
+                .jobs
+                .iter()
+                .enumerate()
+                .filter(|(_, job)| job.0 == position);
+            let (indices, times): (_, Vec<_>) = own.map(|(index, job)| (index, us(job.2))).unzip();
+            jobs_by_rank[analysis.rank()] = indices;
+            sim.spawn(analysis.task(), burn_each(times.into()));
+        }
+        for &(task, arrival, _) in &self.jobs {
+            sim.release(tasks[task], Instant::from_micros(arrival));
+        }
+        sim.run_until(horizon);
+
+        let (mut end, mut shed) = (vec![None; self.jobs.len()], Vec::new());
+        for event in sim.events() {
+            if let (EventKind::Finished | EventKind::Shed, Some(rank)) = (event.kind, event.rank) {
+                let index = jobs_by_rank[usize::from(rank)][event.job as usize];
+                end[index] = Some(event.at.as_micros());
+                shed.extend((event.kind == EventKind::Shed).then_some(index));
+            }
+        }
+        shed.sort_unstable();
+        Ok(Outcome {
+            name: self.name,
+            response: set.iter().map(|task| task.demand().as_micros()).collect(),
+            spare: set.iter().map(|task| task.spare().as_micros()).collect(),
+            protected: set.iter().map(|task| task.is_protected()).collect(),
+            end: end
+                .into_iter()
+                .collect::<Option<_>>()
+                .ok_or("a job never ended")?,
+            shed,
+        })
+    }
+}
+
+async fn burn_each(times: Rc<[Duration]>) {
+    loop {
+        let job = adm::next_job().await;
+        // Shedding shows in the events.
+        let _ = job.run(adm::work(times[job.number() as usize])).await;
+    }
+}
