@@ -27,7 +27,7 @@
 //! | start a task | `spawn`, [`spawn_static!`], `spawn_preemptible` |
 //! | wait for a job | [`next_job`], [`job_on`], [`Trigger`] |
 //! | share the CPU | [`checkpoint`], [`yield_now`], [`sleep`], [`timeout`], [`Mutex`] |
-//! | observe | [`stats`], [`mode`], [`on_event`], [`Monitor`] |
+//! | observe | [`stats`], [`mode`], [`on_event`], [`Monitor`], [`Recorder`], `trace::Trace` |
 //!
 //! # Interrupts
 //! Interrupts, other threads and the other core may use wakers, [`Trigger::fire`],
@@ -37,7 +37,7 @@
 //! # Features
 //! | feature | what it adds |
 //! |---|---|
-//! | `std` (default) | `run` and `testing`; implies `alloc` |
+//! | `std` (default) | `run`, `testing` and `trace`; implies `alloc` |
 //! | `host-driver` (default) | an `embassy_time` driver that follows the calling thread's executor. A binary has one driver, so turn it off if you bring another |
 //! | `alloc` | `spawn`, and background tasks without limit |
 //! | `single-core` | your promise that one core runs this program. Off Cortex-M, also that no interrupt handler which can nest spawns a task |
@@ -65,9 +65,12 @@ mod policy;
     any(feature = "std", all(target_arch = "arm", target_os = "none"))
 ))]
 mod preempt;
+mod recorder;
 mod runtime;
 #[cfg(feature = "std")]
 pub mod testing;
+#[cfg(feature = "std")]
+pub mod trace;
 
 pub use embassy_time::{Duration, Instant, TimeoutError};
 
@@ -88,6 +91,7 @@ pub use policy::stats::Stats;
     any(feature = "std", all(target_arch = "arm", target_os = "none"))
 ))]
 pub use preempt::{Stack, spawn_preemptible};
+pub use recorder::Recorder;
 pub use runtime::cpu::{busy, checkpoint, work, yield_now};
 #[cfg(feature = "alloc")]
 pub use runtime::heap::spawn;

@@ -145,6 +145,12 @@ impl Sim {
         state.scheduler.slots[state.rank_of(task.name)].stats
     }
 
+    /// The schedule since [`record`](Self::record) was called.
+    pub fn trace(&self) -> crate::trace::Trace {
+        let plan = self.runtime.state.borrow().scheduler.plan;
+        crate::trace::Trace::of(plan, &self.events(), 0, self.now())
+    }
+
     /// The events since [`record`](Self::record) was called.
     pub fn events(&self) -> Vec<Event> {
         self.world.events.borrow().clone()

@@ -1,0 +1,13 @@
+//! Seeing a schedule: as a picture, in Perfetto, or as text.
+//!
+//! A [`Trace`] comes from [`Sim::trace`](crate::testing::Sim::trace), or from the dump of a
+//! [`Recorder`](crate::Recorder) on a chip.
+
+mod json;
+mod lanes;
+mod parse;
+mod svg;
+mod text;
+
+pub use lanes::Trace;
+pub use parse::ParseError;

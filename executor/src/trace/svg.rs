@@ -1,0 +1,289 @@
+//! The picture. It has a background of its own, so it reads the same on a light or a dark page.
+
+use alloc::format;
+use alloc::string::{String, ToString};
+use core::fmt::{self, Formatter};
+
+use super::lanes::{Interval, Lane, Life, Nanos, Trace, millis};
+use crate::policy::event::{EventKind, Surge};
+use crate::recorder::word;
+
+/// Lengths in pixels.
+const WIDTH: f64 = 960.0;
+const MARGIN: f64 = 16.0;
+const ROW: f64 = 20.0;
+const CAPTION: f64 = 30.0;
+const AXIS: f64 = 28.0;
+const LEGEND: f64 = 44.0;
+const VERDICT: f64 = 60.0;
+const LETTER: f64 = 6.8;
+
+/// Longer names are cut short.
+const LONGEST_NAME: usize = 32;
+
+const STYLE: &str = "text{font:12px Helvetica,Arial,sans-serif;fill:#24292f}\
+    .caption{font-size:15px;font-weight:bold}.note{fill:#656d76}.bad{fill:#cf222e;font-weight:bold}\
+    .grid{stroke:#e6e9ed}.overload{fill:#fff3d1}.wait{fill:#c5d3e3}.late{fill:#e5484d}\
+    .run{fill:#1f62b5}.escalated{fill:#e08600}.arrival{fill:#24292f}\
+    .demand{stroke:#656d76;stroke-dasharray:2 1.5}.deadline{stroke:#24292f}\
+    .closing{fill:#fff;stroke:#9a5b00;stroke-width:1.3}.miss{stroke:#a40e26;stroke-width:2}\
+    .surge{fill:#8250df}";
+
+/// A mark at one time: its class, and its path from the middle of a lane.
+type Glyph = (&'static str, &'static str);
+const ARRIVAL: Glyph = ("arrival", "m0 4l3 5h-6z");
+const DEMAND: Glyph = ("demand", "m0-7v14");
+const DEADLINE: Glyph = ("deadline", "m0-8v13");
+const CLOSING: Glyph = ("closing", "m0-4l4 4-4 4-4-4z");
+const MISS: Glyph = ("miss", "m-4-4l8 8m0-8l-8 8");
+const SURGE: Glyph = ("surge", "m-1.5-9h3v3h-3z");
+
+/// A mark with a length: its class and its height.
+type Bar = (&'static str, f64);
+const WAIT: Bar = ("wait", 4.0);
+const LATE: Bar = ("late", 6.0);
+const RUN: Bar = ("run", 11.0);
+const ESCALATED: Bar = ("escalated", 11.0);
+const OVERLOAD: Bar = ("overload", 14.0);
+
+impl Trace {
+    /// The timeline as an SVG picture. In a browser, pointing at a run or an alert names it.
+    pub fn to_svg(&self) -> String {
+        Self::compare_svg(&[("", self)])
+    }
+
+    /// One SVG picture of several timelines, each under its caption.
+    pub fn compare_svg(panels: &[(&str, &Self)]) -> String {
+        fmt::from_fn(|f| draw(f, panels)).to_string()
+    }
+}
+
+fn panel_height(caption: &str, trace: &Trace) -> f64 {
+    let caption = if caption.is_empty() { 0.0 } else { CAPTION };
+    caption + ROW * trace.lanes.len() as f64 + AXIS
+}
+
+fn draw(f: &mut Formatter<'_>, panels: &[(&str, &Trace)]) -> fmt::Result {
+    let heights = panels
+        .iter()
+        .map(|&(text, trace)| panel_height(text, trace));
+    let height = heights.sum::<f64>() + LEGEND + 2.0 * MARGIN;
+    writeln!(
+        f,
+        r##"<svg xmlns="http://www.w3.org/2000/svg" width="{WIDTH}" height="{height}" viewBox="0 0 {WIDTH} {height}">
+<style>{STYLE}</style>
+<rect width="{WIDTH}" height="{height}" rx="8" fill="#fff"/>"##
+    )?;
+    let lanes = panels.iter().flat_map(|(_, trace)| &trace.lanes);
+    let letters = lanes.map(|lane| lane.name.chars().count()).max();
+    let left = MARGIN + 12.0 + LETTER * letters.unwrap_or(0).clamp(4, LONGEST_NAME) as f64;
+    let mut top = MARGIN;
+    for &(caption, trace) in panels {
+        let span = trace.span;
+        let mut pen = Pen {
+            f,
+            left,
+            span,
+            y: top + 12.0,
+        };
+        if !caption.is_empty() {
+            pen.text(MARGIN, "caption", "start", caption)?;
+        }
+        top += panel_height(caption, trace);
+        pen.panel(trace, top - AXIS)?;
+    }
+    let span = Interval::new(0, 0);
+    Pen {
+        f,
+        left,
+        span,
+        y: top + 12.0,
+    }
+    .legend()?;
+    f.write_str("</svg>\n")
+}
+
+/// Draws along one line.
+struct Pen<'a, 'f> {
+    f: &'a mut Formatter<'f>,
+    /// Where the span begins.
+    left: f64,
+    span: Interval,
+    y: f64,
+}
+
+impl Pen<'_, '_> {
+    const RIGHT: f64 = WIDTH - MARGIN - VERDICT;
+
+    fn x(&self, at: Nanos) -> f64 {
+        let part = (at - self.span.from) as f64 / self.span.length().max(1) as f64;
+        self.left + part * (Self::RIGHT - self.left)
+    }
+
+    fn text(&mut self, x: f64, class: &str, anchor: &str, text: &str) -> fmt::Result {
+        let (y, text) = (self.y + 4.0, escape(text));
+        writeln!(
+            self.f,
+            r#"<text class="{class}" x="{x:.1}" y="{y}" text-anchor="{anchor}">{text}</text>"#
+        )
+    }
+
+    fn path(&mut self, x: f64, (class, path): (&str, &str), tip: &str) -> fmt::Result {
+        let y = self.y;
+        write!(self.f, r#"<path class="{class}" d="M{x:.1} {y}{path}""#)?;
+        match tip {
+            "" => writeln!(self.f, "/>"),
+            tip => writeln!(self.f, "><title>{}</title></path>", escape(tip)),
+        }
+    }
+
+    fn rectangle(&mut self, x: f64, width: f64, (class, height): Bar, tip: &str) -> fmt::Result {
+        let path = format!("m0-{}h{width:.1}v{height}h-{width:.1}z", height / 2.0);
+        self.path(x, (class, &path), tip)
+    }
+
+    fn glyph(&mut self, at: Nanos, glyph: (&str, &str), tip: &str) -> fmt::Result {
+        if self.span.contains(at) {
+            self.path(self.x(at), glyph, tip)?;
+        }
+        Ok(())
+    }
+
+    fn bar(&mut self, time: Interval, bar: Bar, tip: &str) -> fmt::Result {
+        time.within(self.span).map_or(Ok(()), |time| {
+            let (from, to) = (self.x(time.from), self.x(time.to));
+            self.rectangle(from, (to - from).max(0.5), bar, tip)
+        })
+    }
+
+    fn panel(&mut self, trace: &Trace, bottom: f64) -> fmt::Result {
+        let height = ROW * trace.lanes.len() as f64;
+        self.y = bottom - height / 2.0;
+        for &overload in &trace.overloads {
+            self.bar(overload, (OVERLOAD.0, height), "")?;
+        }
+        self.y = bottom + 10.0;
+        self.axis(height)?;
+        if trace.dropped() > 0 {
+            self.y += 13.0;
+            let note = format!("{} earlier events were dropped", trace.dropped());
+            self.text(Self::RIGHT, "note", "end", &note)?;
+        }
+        self.y = bottom - height - ROW / 2.0;
+        trace.lanes.iter().try_for_each(|lane| {
+            self.y += ROW;
+            self.lane(lane)
+        })
+    }
+
+    /// Rules the `height` above it, at round times.
+    fn axis(&mut self, height: f64) -> fmt::Result {
+        let least = self.span.length() / 10 + 1;
+        let power = 10u64.pow(least.ilog10());
+        let steps = [1, 2, 5].map(|factor| factor * power);
+        let step = steps.into_iter().find(|&step| step >= least);
+        let step = step.unwrap_or(10 * power);
+        let rule = format!("m0-10v-{height}");
+        for count in self.span.from.div_ceil(step)..=self.span.to / step {
+            let at = count * step;
+            self.glyph(at, ("grid", &rule), "")?;
+            self.text(self.x(at), "note", "middle", &millis(at).to_string())?;
+        }
+        self.text(WIDTH - MARGIN, "note", "end", "ms")
+    }
+
+    fn lane(&mut self, lane: &Lane) -> fmt::Result {
+        let is_miss = |kind| kind == EventKind::Missed;
+        let late = lane
+            .alerts
+            .iter()
+            .filter(|alert| is_miss(alert.kind))
+            .count();
+        let mut name = lane.label();
+        if name.chars().count() > LONGEST_NAME {
+            name = name.chars().take(LONGEST_NAME - 1).chain(['…']).collect();
+        }
+        let class = if late > 0 { "bad" } else { "name" };
+        self.text(self.left - 10.0, class, "end", &name)?;
+        if late > 0 {
+            self.text(WIDTH - MARGIN, class, "end", &format!("{late} late"))?;
+        } else if !lane.jobs.is_empty() {
+            self.text(WIDTH - MARGIN, "note", "end", "on time")?;
+        }
+        for job in &lane.jobs {
+            self.bar(job.pending(self.span), WAIT, "")?;
+        }
+        for job in &lane.jobs {
+            job.late(self.span)
+                .map_or(Ok(()), |late| self.bar(late, LATE, ""))?;
+        }
+        for run in &lane.runs {
+            let (from, to) = (millis(run.time.from), millis(run.time.to));
+            let tip = format!("job {}: {from} to {to} ms", run.job);
+            self.bar(run.time, if run.escalated { ESCALATED } else { RUN }, &tip)?;
+        }
+        for job in &lane.jobs {
+            self.limits(lane, job)?;
+        }
+        lane.alerts.iter().try_for_each(|alert| {
+            let glyph = match alert.kind {
+                // The pseudo-deadline's own mark shows it.
+                EventKind::Surge(Surge::PastDemand) => return Ok(()),
+                EventKind::WindowClosed => CLOSING,
+                EventKind::Missed => MISS,
+                _ => SURGE,
+            };
+            let (kind, at) = (word(alert.kind), millis(alert.at));
+            self.glyph(
+                alert.at,
+                glyph,
+                &format!("job {}: {kind} at {at} ms", alert.job),
+            )
+        })
+    }
+
+    fn limits(&mut self, lane: &Lane, job: &Life) -> fmt::Result {
+        let Some((arrival, limits)) = job.arrival.zip(lane.limits) else {
+            return Ok(());
+        };
+        self.glyph(arrival, ARRIVAL, "")?;
+        self.glyph(arrival.saturating_add(limits.demand), DEMAND, "")?;
+        self.glyph(arrival.saturating_add(limits.deadline), DEADLINE, "")
+    }
+
+    fn legend(&mut self) -> fmt::Result {
+        let column = |index: usize| 2.0 * MARGIN + 150.0 * index as f64;
+        let bars = [
+            (RUN, "runs"),
+            (WAIT, "waits"),
+            (LATE, "waits, late"),
+            (ESCALATED, "runs, window closed"),
+            (OVERLOAD, "overload mode"),
+        ];
+        for (index, (bar, meaning)) in bars.into_iter().enumerate() {
+            self.rectangle(column(index) - 9.0, 18.0, bar, "")?;
+            self.text(column(index) + 15.0, "note", "start", meaning)?;
+        }
+        self.y += ROW;
+        let glyphs = [
+            (ARRIVAL, "arrival"),
+            (DEMAND, "pseudo-deadline"),
+            (DEADLINE, "deadline"),
+            (CLOSING, "window closes"),
+            (MISS, "miss"),
+            (SURGE, "overrun or other alert"),
+        ];
+        for (index, (glyph, meaning)) in glyphs.into_iter().enumerate() {
+            self.path(column(index), glyph, "")?;
+            self.text(column(index) + 15.0, "note", "start", meaning)?;
+        }
+        Ok(())
+    }
+}
+
+fn escape(text: &str) -> String {
+    text.replace('&', "&amp;")
+        .replace('<', "&lt;")
+        .replace('>', "&gt;")
+        .replace(char::is_control, " ")
+}
