@@ -1,18 +1,25 @@
 //! Spare capacity: the most that can be added to one task's `C` with the whole set still feasible.
 //!
 //! Task `k` bears `s` more in task `i` if at some time `t <= d` its demand `W(t) + s * jobs_i(t)`
-//! is at most `t`. Trying `t = d` gives a lower bound at once, which settles most pairs; the rest
-//! are searched. That keeps 64 tasks within the steps that the compiler allows a `const`.
+//! is at most `t`. Trying the `t` at which `k` has the most slack gives a lower bound at once, which
+//! settles most pairs; the rest are searched. That keeps 64 tasks within the steps that the compiler allows a `const`.
 
 use super::analysis::{Plan, above};
 use super::set::MAX_TASKS;
 use super::task::Yields;
 use super::time::{Ticks, min};
 
+/// An amount that a task bears, and a time `t` that shows it.
+#[derive(Clone, Copy)]
+struct Borne {
+    amount: Ticks,
+    time: Ticks,
+}
+
 impl Plan<'_> {
     /// Each task's spare capacity. Blocking and demand must be filled in, and feasible.
     pub(super) const fn spare(&self) -> [Ticks; MAX_TASKS] {
-        let mut slack_at_deadline = [0; MAX_TASKS];
+        let mut slack = [Borne { amount: 0, time: 0 }; MAX_TASKS];
         let mut spare = [0; MAX_TASKS];
         // The longest stretch that every task so far can bear.
         let mut bearable = Ticks::MAX;
@@ -20,8 +27,9 @@ impl Plan<'_> {
         while rank < self.ranked {
             let entry = &self.entries[rank];
             let deadline = entry.task.deadline as Ticks;
-            slack_at_deadline[rank] = deadline.saturating_sub(self.work(rank, deadline));
-            let own = self.search(rank, rank, slack_at_deadline[rank], deadline);
+            let known = deadline.saturating_sub(self.work(rank, deadline));
+            slack[rank] = self.search(rank, rank, known, deadline);
+            let own = slack[rank].amount;
             // A task that declares no stretch blocks the more urgent ones for longer as it grows.
             let grows = matches!(entry.task.yields, Yields::Undeclared) && !self.config.ideal_cpu;
             spare[rank] = if grows {
@@ -39,7 +47,7 @@ impl Plan<'_> {
         }
         rank = 0;
         while rank < self.ranked {
-            spare[rank] = self.borne_below(rank, spare[rank], &slack_at_deadline);
+            spare[rank] = self.borne_below(rank, spare[rank], &slack);
             rank += 1;
         }
         spare
@@ -50,25 +58,24 @@ impl Plan<'_> {
         &self,
         grown: usize,
         mut spare: Ticks,
-        slack: &[Ticks; MAX_TASKS],
+        slack: &[Borne; MAX_TASKS],
     ) -> Ticks {
         let period = self.entries[grown].task.period;
         let mut surely = [Ticks::MAX; MAX_TASKS];
         let (mut rank, mut tightest) = (grown + 1, grown);
         while rank < self.ranked {
-            let jobs = (self.entries[rank].task.deadline as Ticks).div_ceil(period);
-            surely[rank] = slack[rank] / jobs;
+            surely[rank] = slack[rank].amount / slack[rank].time.div_ceil(period);
             if surely[rank] < surely[tightest] {
                 tightest = rank;
             }
             rank += 1;
         }
         // The tightest goes first, so that its answer spares most others their search.
-        spare = self.search(grown, tightest, surely[tightest], spare);
+        spare = self.search(grown, tightest, surely[tightest], spare).amount;
         rank = grown + 1;
         while rank < self.ranked {
             if rank != tightest && surely[rank] < spare {
-                spare = self.search(grown, rank, surely[rank], spare);
+                spare = self.search(grown, rank, surely[rank], spare).amount;
             }
             rank += 1;
         }
@@ -76,23 +83,43 @@ impl Plan<'_> {
     }
 
     /// The most, up to `limit`, that task `rank` bears in task `grown`, given that it bears `known`.
-    const fn search(&self, grown: usize, rank: usize, mut known: Ticks, limit: Ticks) -> Ticks {
+    ///
+    /// It tries larger and larger steps until one fails, and then halves the range that is left.
+    const fn search(&self, grown: usize, rank: usize, known: Ticks, mut limit: Ticks) -> Borne {
         let period = self.entries[grown].task.period;
         let deadline = self.entries[rank].task.deadline as Ticks;
-        let mut time = self.entries[rank].demand as Ticks;
-        while known < limit && time <= deadline {
-            let (work, jobs) = (self.work(rank, time), time.div_ceil(period));
-            let needed = work + (known + 1) * jobs;
-            if needed > time {
-                time = needed;
-            } else {
-                // Demand is flat until the next arrival, so all the time until then is spare.
-                time = min(deadline, self.next_arrival(rank, time));
-                known = (time - work) / jobs;
-                time += 1;
+        let mut best = Borne {
+            amount: known,
+            time: deadline,
+        };
+        // No earlier time shows more than `best`.
+        let (mut from, mut step) = (self.entries[rank].demand as Ticks, 1);
+        while best.amount < limit {
+            let wanted = best.amount + min(step, (limit - best.amount).div_ceil(2));
+            let mut time = from;
+            loop {
+                let (work, jobs) = (self.work(rank, time), time.div_ceil(period));
+                if work + wanted * jobs > deadline {
+                    limit = wanted - 1;
+                    break;
+                }
+                if work + wanted * jobs <= time {
+                    // Demand is flat until the next arrival, so all the time until then is spare.
+                    from = min(deadline, self.next_arrival(rank, time));
+                    best = Borne {
+                        amount: (from - work) / jobs,
+                        time: from,
+                    };
+                    step = step.saturating_mul(16);
+                    break;
+                }
+                time = work + wanted * jobs;
             }
         }
-        min(known, limit)
+        Borne {
+            amount: min(best.amount, limit),
+            ..best
+        }
     }
 
     /// `W(window)`: all that must be done for one job of `rank` within `window`.
