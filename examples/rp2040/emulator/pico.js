@@ -12,10 +12,11 @@ export { GPIOPinState } from 'rp2040js';
 
 const FLASH = 0x10000000;
 const VECTOR_TABLE = FLASH + 0x100;
-const NANOS_PER_CYCLE = 8;
+const PANIC = 101;
+export const NANOS_PER_CYCLE = 8;
 const [BKPT_EXIT, BKPT_MARK, WFI] = [0xbe00, 0xbe01, 0xbf30];
 
-/** Exit codes for ends that the firmware did not choose. A panic exits with 101. */
+/** Exit codes for ends that the firmware did not choose. */
 export const ExitCode = { fault: 120, hang: 121, watchdog: 122, earlyExit: 123 };
 
 /** The firmware stopped, or did not do what the driver waited for. */
@@ -135,7 +136,7 @@ export class Pico {
       const cycles = core.executeInstruction();
       if (core.waiting) {
         core.waiting = false;
-        this.sleep = this.chip.readUint16(core.PC - 2) === WFI ? 'wfi' : 'wfe';
+        this.sleep = this.#lastOpcode() === WFI ? 'wfi' : 'wfe';
       }
       clock.tick(cycles * NANOS_PER_CYCLE);
       if (core.cycles > this.cycleLimit) this.#end(ExitCode.hang, `hang: awake for ${this.cycleLimit} cycles`);
@@ -149,12 +150,23 @@ export class Pico {
     if (this.#stop) throw this.#stop;
   }
 
+  /** In a handler, rp2040js leaves the vector's Thumb bit in the PC. */
+  #lastOpcode() {
+    return this.chip.readUint16((this.core.PC & ~1) - 2);
+  }
+
   #onBreak() {
-    const { registers, PC } = this.core;
-    const opcode = this.chip.readUint16(PC - 2);
+    const { registers } = this.core;
+    const opcode = this.#lastOpcode();
     if (opcode === BKPT_MARK) registers[0] = this.onMark(registers[0], registers[1]) ?? 0;
-    else if (opcode === BKPT_EXIT) this.#end(registers[0], `the firmware exited with code ${registers[0]}`);
+    else if (opcode === BKPT_EXIT) this.#end(registers[0], this.#exitReason(registers[0]));
     else this.#end(ExitCode.fault, `fault: instruction 0x${opcode.toString(16)}`);
+  }
+
+  /** @param {number} code */
+  #exitReason(code) {
+    const panic = this.output.lastIndexOf('panicked at ');
+    return code === PANIC && panic >= 0 ? this.output.slice(panic).trimEnd() : `the firmware exited with code ${code}`;
   }
 
   /** @param {number} byte */
