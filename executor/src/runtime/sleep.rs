@@ -46,6 +46,8 @@ pub async fn sleep(time: Duration) {
 /// Runs `future` for at most `time`, counted from the first poll, and then drops it.
 /// Cancelling this drops it too.
 ///
+/// Unlike `embassy_time::with_timeout`, it also stops a computation at its next checkpoint.
+///
 /// # Panics
 /// Outside a task.
 pub async fn timeout<F: IntoFuture>(time: Duration, future: F) -> Result<F::Output, TimeoutError> {
@@ -53,6 +55,10 @@ pub async fn timeout<F: IntoFuture>(time: Duration, future: F) -> Result<F::Outp
     poll_fn(|cx| {
         // The timer is set first, so that it can interrupt `work` in the future's first poll.
         let expired = timer.as_mut().poll(cx);
+        if expired.is_ready() {
+            // The future gets a last poll, and this makes it give way at its first checkpoint.
+            cx.waker().wake_by_ref();
+        }
         match future.as_mut().poll(cx) {
             Poll::Ready(output) => Poll::Ready(Ok(output)),
             Poll::Pending => expired.map(|()| Err(TimeoutError)),
