@@ -5,17 +5,23 @@
 use core::cell::RefCell;
 use core::marker::PhantomData;
 use std::sync::Arc;
+use std::vec::Vec;
 
 use crate::Port;
 
+/// One call of [`enter`]: a number that tells it from the others in force, and its port.
+type Entry = (u64, Option<Arc<dyn Port>>);
+
 std::thread_local! {
-    static CURRENT: RefCell<Option<Arc<dyn Port>>> = const { RefCell::new(None) };
+    /// The last one counts.
+    static ENTERED: RefCell<Vec<Entry>> = const { RefCell::new(Vec::new()) };
 }
 
-/// Undoes [`enter`] when dropped.
+/// Undoes [`enter`] when dropped, in whatever order.
+#[derive(Debug)]
 #[must_use]
 pub struct Entered {
-    outer: Option<Arc<dyn Port>>,
+    number: u64,
     this_thread: PhantomData<*const ()>,
 }
 
@@ -23,19 +29,26 @@ pub struct Entered {
 ///
 /// `None` stands for the real clock, which a port that itself calls `embassy_time` needs.
 pub fn enter(port: Option<Arc<dyn Port>>) -> Entered {
+    // Here and below, an error means that the thread is ending and has no clock left to keep.
+    let number = ENTERED.try_with(|entered| {
+        let mut entered = entered.borrow_mut();
+        let number = entered.last().map_or(0, |last| last.0 + 1);
+        entered.push((number, port));
+        number
+    });
     Entered {
-        outer: CURRENT
-            .try_with(|current| current.replace(port))
-            .ok()
-            .flatten(),
+        number: number.unwrap_or(0),
         this_thread: PhantomData,
     }
 }
 
 impl Drop for Entered {
     fn drop(&mut self) {
-        // An error means that the thread is ending, and has nothing left to restore.
-        let _ = CURRENT.try_with(|current| current.replace(self.outer.take()));
+        let _port = ENTERED.try_with(|entered| {
+            let mut entered = entered.borrow_mut();
+            let place = entered.iter().rposition(|entry| entry.0 == self.number)?;
+            Some(entered.remove(place))
+        });
     }
 }
 
@@ -49,7 +62,7 @@ mod driver {
 
     use embassy_time::Instant;
 
-    use super::CURRENT;
+    use super::ENTERED;
     use crate::{Host, Port};
 
     /// No real clock stands still for this many readings.
@@ -65,8 +78,8 @@ mod driver {
     embassy_time_driver::time_driver_impl!(static DRIVER: FollowsThread = FollowsThread);
 
     fn with_port<R>(call: impl FnOnce(&dyn Port) -> R) -> Option<R> {
-        CURRENT
-            .try_with(|port| port.borrow().as_deref().map(call))
+        ENTERED
+            .try_with(|entered| entered.borrow().last()?.1.as_deref().map(call))
             .ok()
             .flatten()
     }

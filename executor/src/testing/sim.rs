@@ -32,6 +32,8 @@ pub struct Sim {
     runtime: Owned,
     clock: Arc<Virtual>,
     world: Rc<World>,
+    /// Puts the test's own calls of `embassy_time` on this clock too.
+    _entered: adm_timer::Entered,
 }
 
 impl Sim {
@@ -47,6 +49,7 @@ impl Sim {
             looks: Cell::default(),
         });
         Self {
+            _entered: adm_timer::enter(Some(clock.clone())),
             runtime,
             clock,
             world,
