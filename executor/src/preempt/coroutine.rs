@@ -73,14 +73,14 @@ impl<const BYTES: usize> Memory<BYTES> {
                 }
             }
         });
-        let on_own_stack = poll_fn(move |cx| {
+        let on_own_stack = poll_fn(move |_| {
             let _restore = Restore(YIELDER.get());
             let polled = match coroutine.resume(()) {
                 CoroutineResult::Return(output) => Some(Poll::Ready(output)),
                 CoroutineResult::Yield(Pause::Pending) => Some(Poll::Pending),
                 CoroutineResult::Yield(Pause::Preempted) => None,
             };
-            super::conclude(node, polled, cx)
+            super::conclude(node, polled)
         });
         Ok(heap::start(node, on_own_stack))
     }

@@ -10,7 +10,7 @@ use core::future::Future;
 use core::marker::PhantomPinned;
 use core::mem::{ManuallyDrop, MaybeUninit};
 use core::pin::Pin;
-use core::ptr::NonNull;
+use core::ptr::{self, NonNull};
 use core::sync::atomic::{AtomicBool, Ordering};
 use core::task::{Context, Poll};
 
@@ -18,6 +18,7 @@ use super::pendsv::{self, Suspended};
 use crate::runtime::current::{self, misuse};
 use crate::runtime::join::JoinHandle;
 use crate::runtime::spawn::{Request, SpawnError, SpawnErrorKind};
+use crate::runtime::state::State;
 use crate::runtime::statics::{self, Users};
 use crate::runtime::wake::Node;
 
@@ -89,6 +90,7 @@ impl<const BYTES: usize> Memory<BYTES> {
         let future = OnOwnStack {
             stack: OwnStack {
                 node,
+                name: request.name,
                 bottom,
                 top,
                 suspended: None,
@@ -132,6 +134,8 @@ unsafe extern "C" fn poll_on_own_stack<F: Future>(call: *mut ()) -> ! {
 
 struct OwnStack {
     node: &'static Node,
+    /// The node has it too, but an overflow may have overwritten the node.
+    name: &'static str,
     bottom: NonNull<u32>,
     top: NonNull<u32>,
     suspended: Option<Suspended>,
@@ -150,7 +154,7 @@ impl OwnStack {
             .take()
             .unwrap_or_else(|| unsafe { Suspended::start(self.top, entry, call) });
         let hub = self.node.hub();
-        if !current::with(|state| state.stand_by()) {
+        if !current::with(State::stand_by_to_preempt) {
             hub.calm.store(false, Ordering::Relaxed);
         }
         // SAFETY: `spawn` called `prepare` in this context, and the stack is as it was left.
@@ -164,10 +168,11 @@ impl OwnStack {
                 .as_ref()
                 .is_some_and(|at| at.stack_pointer < self.bottom.addr().get())
         {
-            misuse(
-                self.node.name(),
-                "has overflowed its stack: enlarge its Stack",
-            );
+            misuse(self.name, "has overflowed its stack: enlarge its Stack");
+        }
+        // The other tasks would find that executor's state, perhaps half changed.
+        if current::with_hub(|current| ptr::eq(current, hub)) != Some(true) {
+            misuse(self.name, "is preemptible, so it cannot run an executor");
         }
         self.suspended.is_none()
     }
@@ -184,7 +189,7 @@ struct OnOwnStack<F: Future> {
 impl<F: Future> Future for OnOwnStack<F> {
     type Output = F::Output;
 
-    fn poll(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<F::Output> {
+    fn poll(self: Pin<&mut Self>, _: &mut Context<'_>) -> Poll<F::Output> {
         // SAFETY: nothing is moved out.
         let this = unsafe { self.get_unchecked_mut() };
         let call = this.call.get();
@@ -194,7 +199,7 @@ impl<F: Future> Future for OnOwnStack<F> {
             let finished = this.stack.run(poll_on_own_stack::<F>, call.cast());
             finished.then(|| core::mem::replace(&mut (*call).polled, Poll::Pending))
         };
-        super::conclude(this.stack.node, polled, cx)
+        super::conclude(this.stack.node, polled)
     }
 }
 

@@ -13,16 +13,16 @@ mod pendsv;
 
 use core::fmt;
 use core::future::Future;
-use core::task::{Context, Poll};
+use core::task::Poll;
 
 #[cfg(feature = "std")]
 pub(crate) use context::busy;
 
 use crate::model::task::Task;
-use crate::runtime::cpu::come_back;
+use crate::runtime::current;
 use crate::runtime::join::JoinHandle;
 use crate::runtime::spawn::{Request, SpawnError};
-use crate::runtime::state::Again;
+use crate::runtime::state::State;
 use crate::runtime::wake::Node;
 
 /// The memory of one preemptible task, to be put in a `static`: its future, and its stack.
@@ -95,14 +95,13 @@ where
 
 /// What a poll on the task's own stack came to, as a poll on the executor's. `None` if preempted.
 #[inline(always)]
-fn conclude<T>(node: &Node, polled: Option<Poll<T>>, cx: &Context<'_>) -> Poll<T> {
+fn conclude<T>(node: &Node, polled: Option<Poll<T>>) -> Poll<T> {
     let was_preempted = node.task.mid_poll.replace(polled.is_none());
-    // A wake that came while the poll was suspended was spent on resuming it, so it is polled anew.
     if polled
         .as_ref()
         .is_none_or(|polled| was_preempted && polled.is_pending())
     {
-        come_back(cx.waker(), Again::Interrupted);
+        current::with(State::poll_again);
     }
     polled.unwrap_or(Poll::Pending)
 }

@@ -24,6 +24,12 @@ pub(crate) struct Contention {
     pub(super) chain: u16,
 }
 
+impl Node {
+    pub(super) fn is_contending(&self) -> bool {
+        self.task.handoffs.get() >= HANDOFFS
+    }
+}
+
 impl State {
     /// Looks at the poll that has just returned.
     #[inline]
@@ -31,14 +37,17 @@ impl State {
         let node = self.current;
         if self.hub.is_pending() && self.again == Again::No && !self.ending && !node.is_queued() {
             self.handed_off(node);
-        } else {
+        } else if !(cfg!(feature = "preempt")
+            && node.task.preemptible.get()
+            && self.follow_pieces(node))
+        {
             node.task.handoffs.set(0);
             self.contention = Contention::default();
         }
     }
 
     #[cold]
-    fn handed_off(&mut self, node: &Node) {
+    pub(super) fn handed_off(&mut self, node: &Node) {
         let before = node.task.handoffs.get();
         let handoffs = before.saturating_add(u8::from(self.contention.chain > 0));
         node.task.handoffs.set(handoffs);

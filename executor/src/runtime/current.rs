@@ -14,6 +14,8 @@ use super::run::Runtime;
 use super::state::State;
 use super::wake::Hub;
 
+const PREEMPTS: bool = cfg!(all(feature = "preempt", not(feature = "std")));
+
 /// Puts back the executor that was current before.
 struct Restore(*const Runtime);
 
@@ -59,19 +61,31 @@ fn runtime<'a>() -> Option<&'a Runtime> {
 /// `None` outside an executor, in an interrupt, and while the state is already lent, as in a hook.
 #[inline(always)]
 pub(crate) fn try_with<R>(call: impl FnOnce(&mut State) -> R) -> Option<R> {
-    const PREEMPTS: bool = cfg!(all(feature = "preempt", not(feature = "std")));
     let runtime = runtime()?;
-    let hub = runtime.hub;
+    hold_off(runtime.hub, || {
+        let state = runtime.state.try_borrow_mut();
+        state.ok().map(|mut state| call(&mut state))
+    })
+}
+
+/// Runs `call` with preemption held off, and interrupts left on.
+#[inline(always)]
+pub(super) fn unpreempted<R>(call: impl FnOnce() -> R) -> R {
+    if PREEMPTS {
+        hold_off(runtime().unwrap_or_else(|| outside()).hub, call)
+    } else {
+        call()
+    }
+}
+
+#[inline(always)]
+fn hold_off<R>(hub: &Hub, call: impl FnOnce() -> R) -> R {
     let preemptible = PREEMPTS && hub.preemptible.load(Ordering::Relaxed);
     if PREEMPTS {
         hub.preemptible.store(false, Ordering::Relaxed);
         compiler_fence(Ordering::SeqCst);
     }
-    let result = runtime
-        .state
-        .try_borrow_mut()
-        .ok()
-        .map(|mut state| call(&mut state));
+    let result = call();
     if preemptible {
         compiler_fence(Ordering::SeqCst);
         hub.preemptible.store(true, Ordering::Relaxed);

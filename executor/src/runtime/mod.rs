@@ -17,6 +17,7 @@ mod links;
 pub(crate) mod monitor;
 pub(crate) mod mutex;
 pub(crate) mod observe;
+mod pieces;
 pub(crate) mod release;
 pub(crate) mod run;
 #[cfg(feature = "std")]

@@ -32,9 +32,10 @@ impl Monitor {
         let running = unsafe { hub.running.load(Acquire).as_ref() };
         let stuck = running.filter(|_| hub.probed.load(Relaxed));
         hub.probed.store(running.is_some(), Relaxed);
-        // The next checkpoint then lets the executor in, which clears the probe.
+        // The next checkpoint, or a preemption, then lets the executor in, which clears the probe.
         if running.is_some() {
             hub.calm.store(false, Relaxed);
+            hub.home.ring(hub);
         }
         stuck.map(Node::name)
     }

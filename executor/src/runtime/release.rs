@@ -109,6 +109,8 @@ fn take_job(waker: &Waker, backlog: Option<&'static dyn Backlog>) -> bool {
 /// as a message that came during the last job, arrives at that moment, since its true time is not
 /// known; a [`Trigger`](crate::Trigger) records true times.
 ///
+/// On a chip the polls of `event` are not preempted, so keep them short.
+///
 /// Cancelling it cancels `event`. An event that is ready at once is held for one turn of the
 /// executor, and cancelling in that turn drops it.
 ///
@@ -139,13 +141,16 @@ impl<F: Future> Future for JobOn<F> {
     fn poll(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<F::Output> {
         let this = self.project();
         if this.output.is_none() {
-            let listener = this.listener.get_or_insert_with(Listener::start);
-            let Poll::Ready(output) = this.event.poll(cx) else {
-                listener.withdraw();
-                return Poll::Pending;
-            };
-            *this.output = Some(output);
-            let chosen = listener.confirm();
+            // A task that starved between its last job's end and this poll would hear no event.
+            let chosen = ready!(current::unpreempted(|| {
+                let listener = this.listener.get_or_insert_with(Listener::start);
+                let Poll::Ready(output) = this.event.poll(cx) else {
+                    listener.withdraw();
+                    return Poll::Pending;
+                };
+                *this.output = Some(output);
+                Poll::Ready(listener.confirm())
+            }));
             *this.listener = None;
             ready!(this.fault.inject(cx));
             if !chosen {

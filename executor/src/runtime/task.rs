@@ -5,6 +5,7 @@
 use core::cell::Cell;
 use core::ptr::NonNull;
 
+use super::pieces::Piece;
 use super::trigger::Backlog;
 use super::wake::Node;
 
@@ -54,6 +55,7 @@ pub(crate) struct TaskState {
     pub(crate) preemptible: Cell<bool>,
     /// How many polls in a row have done no more than wake another task.
     pub(super) handoffs: Cell<u8>,
+    pub(super) piece: Cell<Piece>,
     /// Empty while the future is being polled, so that it cannot be polled twice at once.
     body: Cell<Option<Body>>,
     /// The next node in the background queue or the free list.
@@ -72,6 +74,7 @@ impl TaskState {
             mid_poll: Cell::new(false),
             preemptible: Cell::new(false),
             handoffs: Cell::new(0),
+            piece: Cell::new(Piece::Plain),
             body: Cell::new(None),
             next: Cell::new(None),
             blocked_on: Cell::new(None),
