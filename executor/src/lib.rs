@@ -46,6 +46,7 @@
 //! | `timer-queue` | Embassy's integrated timer queue, for firmware without embassy-executor |
 //! | `preempt` | `spawn_preemptible`, on Cortex-M (where it takes `PendSV`) and with `std` |
 //! | `defmt` | `defmt::Format` for the public data types |
+//! | `tracing` | sends each [`Event`] to the `tracing` crate with target `adm`, beside any hook: alerts at `WARN`, arrivals and ends at `DEBUG`, switches at `TRACE`. The subscriber runs where a hook does; implies `std` |
 //!
 //! Without `std`, an [`Executor`] needs `single-core` or `rp2040`.
 

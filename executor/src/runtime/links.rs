@@ -22,8 +22,8 @@ pub(crate) struct Links {
 impl Links {
     pub(super) fn new(nodes: &'static [Node]) -> Self {
         Self {
-            wants_alerts: false,
-            wants_all: false,
+            wants_alerts: cfg!(feature = "tracing"),
+            wants_all: cfg!(feature = "tracing"),
             nodes,
             hook: None,
             #[cfg(feature = "std")]
@@ -44,6 +44,8 @@ impl Links {
     }
 
     pub(super) fn publish(&mut self, event: &Event) {
+        #[cfg(feature = "tracing")]
+        super::tracing::publish(event);
         #[cfg(feature = "std")]
         if let Some(simulation) = &self.simulation {
             simulation.script.record(event);

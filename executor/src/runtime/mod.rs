@@ -29,6 +29,8 @@ pub(crate) mod statics;
 pub(crate) mod task;
 #[cfg(all(feature = "timer-queue", not(feature = "std")))]
 mod timer_queue;
+#[cfg(feature = "tracing")]
+mod tracing;
 pub(crate) mod trigger;
 mod waiters;
 pub(crate) mod wake;

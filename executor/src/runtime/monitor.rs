@@ -39,4 +39,12 @@ impl Monitor {
         }
         stuck.map(Node::name)
     }
+
+    /// The task that has the CPU. It leaves the probe to the user's own monitor.
+    #[cfg(feature = "std")]
+    pub(crate) fn running(&self) -> Option<&'static str> {
+        let hub = Node::of(&self.0)?.hub();
+        // SAFETY: as in `stuck`.
+        unsafe { hub.running.load(Acquire).as_ref() }.map(Node::name)
+    }
 }

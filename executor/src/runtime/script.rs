@@ -5,33 +5,38 @@ use alloc::rc::Rc;
 use alloc::sync::Arc;
 use alloc::vec::Vec;
 use core::cell::Cell;
-use core::future::Future;
-use core::pin::Pin;
-use core::task::{Context, Poll, ready};
+use core::task::{Context, Poll};
 
 use adm_timer::{Port, Virtual};
 use embassy_time::Instant;
 
-use super::cpu::Work;
+use super::cpu::{burn, come_back};
 use super::current::{self, misuse};
 use super::job::{Job, report};
-use super::state::State;
+use super::state::{Again, State};
+use super::wake::Node;
 use crate::model::time::{Ticks, us};
 use crate::policy::event::{Event, EventKind, Surge};
+use crate::policy::scheduler::bit;
 use crate::policy::slot::Source;
 
 /// After this many handoffs in a row, each takes a microsecond. Polls are otherwise free, and a
 /// livelock would stop the clock rather than use up its tasks' WCET as it does on a real CPU.
 const FREE_HANDOFFS: u16 = 1000;
 
-/// A poll that looks this often at a clock that stands still is spinning.
+/// A task is spinning if it looks this often at a clock that stands still, or calls `busy` this
+/// often in one stretch.
 const SPIN_LIMIT: u32 = 2_000_000;
 
-/// What a fault adds to one job.
-#[derive(Clone, Copy, Default)]
+/// What the test adds to one job.
+#[derive(Clone, Copy)]
 pub(crate) struct Extra {
     /// CPU time, which is burnt before the job's own code runs.
     pub(crate) time: Ticks,
+    /// For how long at a time that keeps the executor out. Zero if not at all.
+    pub(crate) stretch: Ticks,
+    /// The job's own code takes no time, so it follows with no checkpoint between.
+    pub(crate) is_whole_job: bool,
     /// How many re-executions that time stands for.
     pub(crate) re_executions: u32,
 }
@@ -44,7 +49,7 @@ pub(crate) trait Script {
     /// Runs the interrupts that are due. The executor's state is not borrowed meanwhile.
     fn fire(&self, now: Ticks);
 
-    /// What to add to the job of this rank that arrived at `arrival`. Asked once, as it begins.
+    /// What to add to this job of the task of this rank. Asked once, as it begins.
     fn extra(&self, rank: usize, job: &Job) -> Extra;
 
     /// Takes an event. The executor's state is borrowed meanwhile.
@@ -59,9 +64,47 @@ pub(crate) struct Simulation {
     /// Arrivals that wait for their turn, by rank.
     pub(crate) backlogs: Vec<VecDeque<Ticks>>,
     /// When the test wants control back.
-    pub(crate) pause_at: Ticks,
-    /// The time of the last look at the clock, and how many looks there have been at that time.
-    pub(crate) looks: Cell<(Ticks, u32)>,
+    pause_at: Ticks,
+    /// Looks at the clock, by its time.
+    looks: Repeats,
+    /// Calls of `busy`, by the start of their stretch.
+    burns: Repeats,
+}
+
+impl Simulation {
+    pub(crate) fn new(clock: Arc<Virtual>, script: Rc<dyn Script>, tasks: usize) -> Self {
+        Self {
+            clock,
+            script,
+            backlogs: (0..tasks).map(|_| VecDeque::with_capacity(16)).collect(),
+            pause_at: Ticks::MAX,
+            looks: Repeats::default(),
+            burns: Repeats::default(),
+        }
+    }
+}
+
+/// A time, and how often in a row it has come up.
+#[derive(Default)]
+struct Repeats(Cell<(Ticks, u32)>);
+
+impl Repeats {
+    /// Counts one more, and gives whether that makes a spin.
+    #[inline]
+    fn is_spin(&self, time: Ticks) -> bool {
+        let (last, count) = self.0.get();
+        let count = if time == last { count + 1 } else { 0 };
+        let is_spin = count == SPIN_LIMIT;
+        self.0.set((time, if is_spin { 0 } else { count }));
+        is_spin
+    }
+}
+
+impl Node {
+    /// The task that holds the mutex for which this one waits.
+    pub(crate) fn holder(&self) -> Option<&'static Node> {
+        self.task.blocked_on.get()
+    }
 }
 
 impl State {
@@ -73,8 +116,25 @@ impl State {
         self.simulation().is_some()
     }
 
+    /// Has the running task give way at this time.
+    pub(crate) fn pause_at(&mut self, at: Ticks) {
+        if let Some(simulation) = &mut self.scheduler.outside.simulation {
+            simulation.pause_at = at;
+        }
+    }
+
+    pub(crate) fn is_ready(&self, node: &Node) -> bool {
+        let is_marked = |rank| self.scheduler.ready & bit(rank) != 0;
+        node.task.in_queue.get() || node.task.rank().is_some_and(is_marked)
+    }
+
+    /// Whether the task of this rank waits in `job_on`.
+    pub(crate) fn awaits_an_event(&self, rank: usize) -> bool {
+        self.scheduler.slots[rank].source == Source::Wake
+    }
+
     /// The next time at which the simulation's own loop has something to do.
-    pub(crate) fn script_horizon(&self) -> Ticks {
+    fn script_horizon(&self) -> Ticks {
         self.simulation()
             .map_or(Ticks::MAX, |sim| sim.script.next().min(sim.pause_at))
     }
@@ -90,10 +150,9 @@ impl State {
         let Some(simulation) = self.simulation() else {
             return;
         };
-        let (now, (then, looks)) = (simulation.clock.now().as_ticks(), simulation.looks.get());
-        let looks = if now == then { looks + 1 } else { 0 };
-        simulation.looks.set((now, looks % SPIN_LIMIT));
-        if looks == SPIN_LIMIT && self.is_running(self.current) {
+        if simulation.looks.is_spin(simulation.clock.now().as_ticks())
+            && self.is_running(self.current)
+        {
             misuse(
                 self.current.name(),
                 "spins without letting virtual time pass: await something, or call `adm::work`",
@@ -146,6 +205,13 @@ pub(super) fn spend(time: Ticks, checkpoints: bool) {
         let simulation = state.simulation()?;
         let end = simulation.clock.now().as_ticks().saturating_add(time);
         if !checkpoints {
+            if simulation.burns.is_spin(state.stretch_from) {
+                misuse(
+                    state.current.name(),
+                    "spins without letting the executor in, as on a `Ticker` that is always late: \
+                     add `adm::checkpoint().await`",
+                );
+            }
             return Some((simulation.clock.clone(), simulation.script.clone(), end));
         }
         let until = end.min(state.horizon()).min(state.script_horizon());
@@ -180,9 +246,28 @@ pub(super) fn fire_simulated(trigger: *const (), capacity: usize) -> Option<bool
     })?
 }
 
+impl Extra {
+    /// Burns the time until the task should give way. Gives whether the job's code can run now.
+    fn burn(&mut self) -> bool {
+        let gives_way = || current::with(State::should_give_way);
+        if self.stretch == 0 {
+            self.time = burn(self.time, true);
+        }
+        while self.time > 0 {
+            if self.stretch == 0 || gives_way() {
+                return false;
+            }
+            let stretch = self.stretch.min(self.time);
+            burn(stretch, false);
+            self.time -= stretch;
+        }
+        self.is_whole_job || !gives_way()
+    }
+}
+
 /// Burns an injected fault's time, between a job's start and its code.
 #[derive(Default)]
-pub(super) struct Fault(Option<(Job, Work)>);
+pub(super) struct Fault(Option<(Job, Extra)>);
 
 impl Fault {
     /// Begins the fault, if any, of the job that the running task has just taken.
@@ -198,19 +283,20 @@ impl Fault {
         if extra.time == 0 {
             return Poll::Ready(());
         }
-        self.0 = Some((job, Work { left: extra.time }));
+        self.0 = Some((job, extra));
         self.poll(cx).map(drop)
     }
 
     /// Carries on with the fault. Gives whether there was one and its job is still in hand.
     #[inline]
     pub(super) fn poll(&mut self, cx: &mut Context<'_>) -> Poll<bool> {
-        let Some((job, work)) = &mut self.0 else {
+        let Some((job, extra)) = &mut self.0 else {
             return Poll::Ready(false);
         };
         let in_hand = Job::current().is_some_and(|current| current.number() == job.number());
-        if in_hand {
-            ready!(Pin::new(work).poll(cx));
+        if in_hand && !extra.burn() {
+            come_back(cx.waker(), Again::Interrupted);
+            return Poll::Pending;
         }
         self.0 = None;
         Poll::Ready(in_hand)

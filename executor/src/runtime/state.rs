@@ -199,13 +199,13 @@ impl State {
 
     #[cold]
     fn publish(&mut self, kind: EventKind) {
-        let (at, task) = (Instant::from_ticks(self.now), self.current.name());
+        let at = Instant::from_ticks(self.now);
         match self.current.task.rank() {
             Some(rank) => self.scheduler.emit(kind, rank, self.now),
             None => self.scheduler.outside.publish(&Event {
                 at,
                 kind,
-                task,
+                task: self.current.name(),
                 rank: None,
                 job: 0,
             }),

@@ -1,69 +1,83 @@
-//! An executor in virtual time that a test drives by hand.
+//! An executor in virtual time: setting it up, and reading it. `drive` runs it.
 
 use alloc::boxed::Box;
-use alloc::collections::VecDeque;
 use alloc::rc::Rc;
 use alloc::sync::Arc;
-use alloc::vec;
 use alloc::vec::Vec;
-use core::cell::Cell;
+use core::fmt;
 use core::future::Future;
 
 use adm_timer::{Port, Virtual};
-use embassy_time::{Duration, Instant};
+use embassy_time::Instant;
 
+use super::fault::{Dice, Effect, Fault};
+use super::stall::Spin;
+use super::watchdog::Watchdog;
 use super::world::World;
+use crate::model::analysis::{Entry, Plan};
 use crate::model::set::TaskSet;
-use crate::model::task::Task;
+use crate::model::task::{Kind, Task};
 use crate::model::time::Ticks;
 use crate::policy::event::{Detail, Event, Mode};
 use crate::policy::stats::Stats;
-use crate::runtime::current;
+use crate::runtime::current::{self, misuse};
 use crate::runtime::home::Owned;
 use crate::runtime::join::JoinHandle;
-use crate::runtime::run::Turn;
-use crate::runtime::script::{Script, Simulation};
+use crate::runtime::monitor::Monitor;
+use crate::runtime::script::Simulation;
+use crate::trace::Trace;
 
 /// The real executor on a virtual clock of its own, which starts at zero.
 ///
-/// Code takes no time unless it calls [`work`](crate::work) or [`busy`](crate::busy), and the clock
-/// jumps only when nothing is ready. The same test always gives the same run.
+/// Code takes no time unless it calls [`work`](crate::work) or [`busy`](crate::busy), or is
+/// [charged](Self::charge_wcet). The clock jumps only when nothing is ready. The same test always
+/// gives the same run.
+///
+/// A method that takes a [`Task`] panics unless that is in the set with a deadline, apart from
+/// [`spawn`](Self::spawn). A method that runs tasks panics, with their names, if one panics or
+/// spins or if they deadlock. A task that loops without calling anything cannot be unwound, so
+/// after 30 real seconds it is named and the process exits. The environment variable
+/// `ADM_STUCK_SECS` changes that time, and 0 turns it off.
 pub struct Sim {
-    runtime: Owned,
-    clock: Arc<Virtual>,
-    world: Rc<World>,
+    pub(super) runtime: Owned,
+    pub(super) clock: Arc<Virtual>,
+    pub(super) world: Rc<World>,
+    pub(super) spin: Spin,
+    pub(super) watchdog: Watchdog,
     /// Puts the test's own calls of `embassy_time` on this clock too.
     _entered: adm_timer::Entered,
 }
 
 impl Sim {
-    /// A simulation of this set, with no task spawned yet.
+    /// A simulation of this set, with no task spawned yet. Its seed is 0.
     pub fn new<const N: usize>(tasks: &TaskSet<N>) -> Self {
-        let (clock, world) = (Arc::new(Virtual::default()), Rc::new(World::default()));
-        let runtime = Owned::new(tasks.plan(), tasks.key, clock.clone());
-        runtime.state.borrow_mut().scheduler.outside.simulation = Some(Simulation {
-            clock: clock.clone(),
-            script: world.clone(),
-            backlogs: vec![VecDeque::with_capacity(16); tasks.plan().ranked],
-            pause_at: Ticks::MAX,
-            looks: Cell::default(),
-        });
+        Self::seeded(tasks, 0)
+    }
+
+    /// A simulation that draws its random faults and its phasing from `seed`.
+    ///
+    /// Each periodic task and [`source`](Self::source) starts later than its offset, by a random
+    /// time within its period and the set's longest deadline. Seed 0 shifts nothing.
+    pub fn seeded<const N: usize>(tasks: &TaskSet<N>, seed: u64) -> Self {
+        let entries = &shifted(tasks.plan(), seed);
+        let plan = Plan {
+            entries,
+            ..tasks.plan()
+        };
+        let clock = Arc::new(Virtual::default());
+        let world = Rc::new(World::new(plan, seed));
+        let runtime = Owned::new(plan, tasks.key, clock.clone());
+        let simulation = Simulation::new(clock.clone(), world.clone(), plan.ranked);
+        runtime.state.borrow_mut().scheduler.outside.simulation = Some(simulation);
+        let watchdog = Watchdog::start(runtime.enter(Monitor::current), clock.clone(), seed);
         Self {
             _entered: adm_timer::enter(Some(clock.clone())),
             runtime,
             clock,
             world,
+            spin: Spin::default(),
+            watchdog,
         }
-    }
-
-    /// Keeps every event from now on, for [`events`](Self::events).
-    pub fn record(&mut self) {
-        self.runtime
-            .state
-            .borrow_mut()
-            .scheduler
-            .outside
-            .listen(Detail::All);
     }
 
     /// Calls `setup` as a task would, so that it can use `adm::spawn` and the like.
@@ -81,55 +95,72 @@ impl Sim {
             .expect("the task is spawned")
     }
 
-    /// Calls `handler` at `at`, as an interrupt would.
+    /// Has each job of these tasks burn its WCET before its code runs, for code that does not call
+    /// [`work`](crate::work). The time keeps other tasks out for the task's declared stretch.
+    pub fn charge_wcet(&mut self, tasks: impl IntoIterator<Item = Task>) {
+        for task in tasks {
+            self.world.roles.borrow_mut()[self.rank(task.name)].charged = true;
+        }
+    }
+
+    /// Calls `handler` at `at`, as an interrupt would, or at once if that has passed.
     pub fn interrupt(&mut self, at: Instant, handler: impl FnOnce() + 'static) {
         self.world.interrupt(at.as_ticks(), Box::new(handler));
     }
 
     /// Releases a job at `at`, for a sporadic task that awaits `next_job` or a `Trigger`.
     pub fn release(&mut self, task: Task, at: Instant) {
-        let rank = self.runtime.state.borrow().rank_of(task.name);
-        self.interrupt(at, move || {
-            current::with(|state| state.release_simulated(rank))
-        });
+        let release = self.releaser(task);
+        self.interrupt(at, release);
     }
 
-    /// Runs for this long.
-    pub fn run_for(&mut self, time: Duration) {
-        self.run_until(self.now().saturating_add(time));
+    /// Releases jobs as often as they may come, for a sporadic task that awaits `next_job` or a
+    /// `Trigger`: one at its offset from now, and then one in each least gap.
+    ///
+    /// It replaces any earlier source of the task.
+    pub fn source(&mut self, task: Task) {
+        let release = self.releaser(task);
+        self.source_with(task, release);
     }
 
-    /// Runs until the clock reads `end`. What falls due at `end` is left for the next call.
+    /// As [`source`](Self::source), and calls `handler` for each arrival as an interrupt would.
+    /// It should bring about the event that the task awaits with [`job_on`](crate::job_on).
+    pub fn source_with(&mut self, task: Task, handler: impl FnMut() + 'static) {
+        let (rank, task) = self.sporadic(task.name);
+        let first = self.now().as_ticks().saturating_add(task.offset);
+        self.world.add_source(rank, first, task.period, handler);
+    }
+
+    /// Injects a fault into the jobs that begin from now on. Faults that strike one job add up.
     ///
     /// # Panics
-    /// If a task panics.
-    pub fn run_until(&mut self, end: Instant) {
-        if let Some(simulation) = &mut self.runtime.state.borrow_mut().scheduler.outside.simulation
-        {
-            simulation.pause_at = end.as_ticks();
-        }
-        self.runtime.enter(|| {
-            while self.now() < end {
-                self.turn();
+    /// For early arrivals of a task that has no [`source`](Self::source) yet, or at a gap that is
+    /// not early.
+    pub fn inject(&mut self, fault: Fault) {
+        let rank = self.rank(fault.task);
+        if let Effect::EarlyArrival(gap) = fault.effect {
+            if gap >= self.sporadic(fault.task).1.period {
+                misuse(fault.task, "is not early at that gap: give a shorter one");
             }
-        });
+            if !self.world.has_source(rank) {
+                misuse(fault.task, "cannot arrive early: call `Sim::source` first");
+            }
+        }
+        self.world.inject(rank, fault, self.now().as_ticks());
     }
 
-    fn turn(&self) {
-        if !self.runtime.state.borrow().is_setting_up() {
-            self.world.fire(self.now().as_ticks());
-        }
-        if self.runtime.turn(&mut |_| {}) == Turn::Idle {
-            let mut state = self.runtime.state.borrow_mut();
-            let until = state.horizon().min(state.script_horizon());
-            if !state.hub.is_pending() {
-                self.clock.advance(Instant::from_ticks(until));
-            }
-            state.resume();
-        }
-        if let Some(panic) = self.world.panics.borrow_mut().pop() {
-            panic!("{panic}");
-        }
+    /// Forgets the events so far, and keeps every one from now on.
+    pub fn record(&mut self) {
+        self.keep_events(usize::MAX);
+    }
+
+    /// Forgets the events so far, and keeps the latest `count` from now on. The default is 1024.
+    ///
+    /// With 0, given before the run, it is faster and a miss allocates nothing, but a failed
+    /// assertion has no timeline to show.
+    pub fn keep_events(&mut self, count: usize) {
+        self.world.log.borrow_mut().restart(count);
+        self.listen();
     }
 
     /// The virtual time.
@@ -144,19 +175,80 @@ impl Sim {
 
     /// A task's record so far.
     pub fn stats(&self, task: Task) -> Stats {
-        let state = self.runtime.state.borrow();
-        state.scheduler.slots[state.rank_of(task.name)].stats
+        self.runtime.state.borrow().scheduler.slots[self.rank(task.name)].stats
     }
 
-    /// The schedule since [`record`](Self::record) was called.
-    pub fn trace(&self) -> crate::trace::Trace {
-        let plan = self.runtime.state.borrow().scheduler.plan;
-        crate::trace::Trace::of(plan, &self.events(), 0, self.now())
-    }
-
-    /// The events since [`record`](Self::record) was called.
+    /// The events that are kept: the latest, or all since [`record`](Self::record) was called.
     pub fn events(&self) -> Vec<Event> {
-        self.world.events.borrow().clone()
+        self.world.log.borrow().tail.iter().copied().collect()
+    }
+
+    /// The schedule that those events make up.
+    pub fn trace(&self) -> Trace {
+        let log = self.world.log.borrow();
+        Trace::of(self.plan(), &log.tail, log.dropped, self.now())
+    }
+
+    pub(super) fn listen(&self) {
+        if self.world.log.borrow().limit > 0 {
+            let mut state = self.runtime.state.borrow_mut();
+            state.scheduler.outside.listen(Detail::All);
+        }
+    }
+
+    pub(super) fn plan(&self) -> Plan<'_> {
+        self.runtime.state.borrow().scheduler.plan
+    }
+
+    pub(super) fn rank(&self, name: &str) -> usize {
+        self.runtime.state.borrow().rank_of(name)
+    }
+
+    /// The rank and the declaration of a task that must be sporadic.
+    fn sporadic(&self, name: &str) -> (usize, Task) {
+        let rank = self.rank(name);
+        let task = self.plan().entries[rank].task;
+        if task.kind != Kind::Sporadic {
+            misuse(name, "is released by its period: declare it sporadic");
+        }
+        (rank, task)
+    }
+
+    fn releaser(&self, task: Task) -> impl Fn() + use<> {
+        let (rank, _) = self.sporadic(task.name);
+        move || {
+            if current::with(|state| state.awaits_an_event(rank)) {
+                misuse(
+                    task.name,
+                    "awaits `job_on`: bring its event about with `Sim::source_with` or `Sim::interrupt`",
+                );
+            }
+            current::with(|state| state.release_simulated(rank));
+        }
+    }
+}
+
+/// The plan's entries, with the phasing of this seed.
+fn shifted(plan: Plan<'_>, seed: u64) -> Vec<Entry> {
+    let mut entries = plan.entries.to_vec();
+    let ranked = &mut entries[..plan.ranked];
+    // Jobs that arrive further apart than this cannot meet, so a longer shift would try nothing new.
+    let longest = ranked
+        .last()
+        .map_or(0, |entry| entry.task.deadline as Ticks);
+    for entry in ranked.iter_mut().filter(|_| seed != 0) {
+        let roll = Dice::for_phases(seed).roll(entry.position.into());
+        entry.task.offset += roll % entry.task.period.min(longest);
+    }
+    entries
+}
+
+impl fmt::Debug for Sim {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Sim")
+            .field("seed", &self.world.seed)
+            .field("now", &self.now())
+            .finish_non_exhaustive()
     }
 }
 

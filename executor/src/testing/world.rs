@@ -1,70 +1,212 @@
-//! The world outside a simulated executor: its interrupts, and the record of what happened.
+//! The world outside a simulated executor: its interrupts, sporadic sources and faults.
 
 use alloc::boxed::Box;
 use alloc::collections::BTreeMap;
 use alloc::format;
+use alloc::rc::Rc;
 use alloc::string::String;
 use alloc::vec::Vec;
 use core::cell::{Cell, RefCell};
 
+use super::fault::{Dice, Effect, Fault};
+use super::log::Log;
+use crate::model::analysis::Plan;
 use crate::model::time::Ticks;
 use crate::policy::event::Event;
 use crate::runtime::job::Job;
 use crate::runtime::script::{Extra, Script};
 
+/// What the test has asked for one task.
+#[derive(Default)]
+pub(super) struct Role {
+    wcet: Ticks,
+    /// How long injected time keeps the executor out. Zero if not at all.
+    stretch: Ticks,
+    /// Whether each job is charged its WCET.
+    pub(super) charged: bool,
+    /// The search's overrun of every job. It is no [`Fault`], which would change the others' dice.
+    pub(super) probe: Ticks,
+    faults: Vec<(Fault, Dice)>,
+    source: Option<Source>,
+}
+
+/// Makes a sporadic task's event happen, over and over.
+struct Source {
+    handler: Rc<RefCell<dyn FnMut()>>,
+    least_gap: Ticks,
+    last: Option<Ticks>,
+    count: u64,
+    next: Ticks,
+}
+
+impl Role {
+    /// Works out the source's next arrival, which is not before `now`.
+    fn plan_arrival(&mut self, now: Ticks) {
+        let Some(source) = &mut self.source else {
+            return;
+        };
+        let Some(last) = source.last else { return };
+        let early = self.faults.iter().filter_map(|(fault, dice)| {
+            let Effect::EarlyArrival(gap) = fault.effect else {
+                return None;
+            };
+            fault.strikes(*dice, source.count, last.saturating_add(gap).max(now))
+        });
+        source.next = early.fold(last.saturating_add(source.least_gap), Ticks::min);
+    }
+}
+
 type Handler = Box<dyn FnOnce()>;
 
-#[derive(Default)]
 pub(super) struct World {
+    pub(super) seed: u64,
     /// By time, and then in the order in which they were set.
     interrupts: RefCell<BTreeMap<(Ticks, u64), Handler>>,
-    serial: Cell<u64>,
-    pub(super) events: RefCell<Vec<Event>>,
-    pub(super) panics: RefCell<Vec<String>>,
+    interrupts_set: Cell<u64>,
+    faults_injected: Cell<usize>,
+    /// The time of the next interrupt or arrival.
+    next: Cell<Ticks>,
+    /// By rank.
+    pub(super) roles: RefCell<Vec<Role>>,
+    pub(super) log: RefCell<Log>,
+    /// The first panic of a task that has not yet been passed on to the test.
+    pub(super) panic: RefCell<Option<String>>,
 }
 
 impl World {
-    pub(super) fn interrupt(&self, at: Ticks, handler: Handler) {
-        let serial = self.serial.replace(self.serial.get() + 1);
-        self.interrupts.borrow_mut().insert((at, serial), handler);
+    pub(super) fn new(plan: Plan<'_>, seed: u64) -> Self {
+        let roles = plan.entries[..plan.ranked].iter().map(|entry| Role {
+            wcet: entry.task.wcet as Ticks,
+            stretch: if plan.config.ideal_cpu {
+                0
+            } else {
+                entry.stretch() as Ticks
+            },
+            ..Role::default()
+        });
+        Self {
+            seed,
+            interrupts: RefCell::default(),
+            interrupts_set: Cell::new(0),
+            faults_injected: Cell::new(0),
+            next: Cell::new(Ticks::MAX),
+            roles: RefCell::new(roles.collect()),
+            log: RefCell::new(Log::new(plan.ranked)),
+            panic: RefCell::default(),
+        }
     }
 
-    fn pop_due(&self, now: Ticks) -> Option<Handler> {
+    pub(super) fn interrupt(&self, at: Ticks, handler: Handler) {
+        let serial = self.interrupts_set.replace(self.interrupts_set.get() + 1);
+        self.interrupts.borrow_mut().insert((at, serial), handler);
+        self.next.set(self.next.get().min(at));
+    }
+
+    pub(super) fn has_source(&self, rank: usize) -> bool {
+        self.roles.borrow()[rank].source.is_some()
+    }
+
+    pub(super) fn add_source(
+        &self,
+        rank: usize,
+        first: Ticks,
+        least_gap: Ticks,
+        handler: impl FnMut() + 'static,
+    ) {
+        self.roles.borrow_mut()[rank].source = Some(Source {
+            handler: Rc::new(RefCell::new(handler)),
+            least_gap,
+            last: None,
+            count: 0,
+            next: first,
+        });
+        self.find_next();
+    }
+
+    pub(super) fn inject(&self, rank: usize, fault: Fault, now: Ticks) {
+        let index = self.faults_injected.replace(self.faults_injected.get() + 1);
+        let mut roles = self.roles.borrow_mut();
+        (roles[rank].faults).push((fault, Dice::for_fault(self.seed, index)));
+        roles[rank].plan_arrival(now);
+        drop(roles);
+        self.find_next();
+    }
+
+    fn find_next(&self) {
+        let interrupts = self.interrupts.borrow();
+        let first = interrupts.keys().next().map_or(Ticks::MAX, |(at, _)| *at);
+        let roles = self.roles.borrow();
+        let sources = roles.iter().filter_map(|role| role.source.as_ref());
+        (self.next).set(sources.map(|source| source.next).fold(first, Ticks::min));
+    }
+
+    fn take_interrupt(&self, now: Ticks) -> Option<Handler> {
         let mut interrupts = self.interrupts.borrow_mut();
-        Some(
-            interrupts
-                .first_entry()
-                .filter(|first| first.key().0 <= now)?
-                .remove(),
-        )
+        let first = interrupts.first_entry()?;
+        (first.key().0 <= now).then(|| first.remove())
+    }
+
+    fn take_arrival(&self, now: Ticks) -> Option<Rc<RefCell<dyn FnMut()>>> {
+        self.roles.borrow_mut().iter_mut().find_map(|role| {
+            let source = role.source.as_mut().filter(|source| source.next <= now)?;
+            (source.last, source.count) = (Some(source.next), source.count + 1);
+            let handler = source.handler.clone();
+            role.plan_arrival(now);
+            Some(handler)
+        })
     }
 }
 
 impl Script for World {
     fn next(&self) -> Ticks {
-        self.interrupts
-            .borrow()
-            .first_key_value()
-            .map_or(Ticks::MAX, |((at, _), _)| *at)
+        self.next.get()
     }
 
     fn fire(&self, now: Ticks) {
-        while let Some(handler) = self.pop_due(now) {
-            handler();
+        while self.next.get() <= now && now < Ticks::MAX {
+            if let Some(handler) = self.take_interrupt(now) {
+                handler();
+            } else if let Some(handler) = self.take_arrival(now) {
+                handler.borrow_mut()();
+            }
+            self.find_next();
         }
     }
 
-    fn extra(&self, _rank: usize, _job: &Job) -> Extra {
-        Extra::default()
+    fn extra(&self, rank: usize, job: &Job) -> Extra {
+        let role = &self.roles.borrow()[rank];
+        let mut extra = Extra {
+            time: role
+                .probe
+                .saturating_add(role.wcet * u64::from(role.charged)),
+            stretch: role.stretch,
+            is_whole_job: role.charged,
+            re_executions: 0,
+        };
+        let arrival = job.arrival().as_ticks();
+        for (fault, dice) in &role.faults {
+            if fault.strikes(*dice, job.number(), arrival) != Some(arrival) {
+                continue;
+            }
+            let time = match fault.effect {
+                Effect::Overrun(time) => time,
+                Effect::ReExecution(times) => {
+                    extra.re_executions += times;
+                    role.wcet * u64::from(times)
+                }
+                Effect::EarlyArrival(_) => 0,
+            };
+            extra.time = extra.time.saturating_add(time);
+        }
+        extra
     }
 
     fn record(&self, event: &Event) {
-        self.events.borrow_mut().push(*event);
+        self.log.borrow_mut().record(event);
     }
 
     fn panicked(&self, task: &'static str, message: &str) {
-        self.panics
-            .borrow_mut()
-            .push(format!("task `{task}` panicked: {message}"));
+        let mut first = self.panic.borrow_mut();
+        first.get_or_insert_with(|| format!("task `{task}` panicked: {message}"));
     }
 }

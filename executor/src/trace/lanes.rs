@@ -35,6 +35,11 @@ pub(super) fn millis(time: Nanos) -> impl fmt::Display {
     decimal(time, 6)
 }
 
+/// A count of this process's ticks, for a message.
+pub(crate) fn in_millis(ticks: u64) -> impl fmt::Display {
+    millis(host_nanos(ticks))
+}
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) struct Interval {
     pub(super) from: Nanos,

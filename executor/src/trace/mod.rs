@@ -10,4 +10,5 @@ mod svg;
 mod text;
 
 pub use lanes::Trace;
+pub(crate) use lanes::in_millis;
 pub use parse::ParseError;
