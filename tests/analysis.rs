@@ -153,7 +153,7 @@ fn each_declared_cost_enters_the_demand() {
     assert_eq!(demand_of_fast(plain, &[FAST, SLOW.holds(ms(3))]), ms(3));
     assert_eq!(
         demand_of_fast(plain, &[FAST.holds(us(1)), SLOW.holds(ms(3))]),
-        ms(6)
+        ms(8)
     );
 }
 
@@ -166,7 +166,10 @@ fn hold_times_enter_protection() {
             .unwrap()
             .escalated_demand()
     };
-    assert_eq!([protected(ms(1)), protected(ms(3))], [Some(ms(4)), None]);
+    assert_eq!(
+        [protected(us(250)), protected(us(500))],
+        [Some(us(5250)), None]
+    );
 }
 
 fn refusal(config: Config, tasks: &[Task]) -> SetError {

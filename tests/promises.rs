@@ -64,14 +64,24 @@ impl Cpu {
 
     async fn job(self, spec: &Spec, time: u64, mutex: &Mutex<()>) {
         let held = spec.hold.min(time - 1);
+        // The unlock comes as early in a stretch as it can, and at least 1 us is left for the end.
+        let after = if held > 0 {
+            (time - 1 - held).min(spec.longest_stretch() - 1)
+        } else {
+            0
+        };
         if held > 0 {
-            let _guard = mutex.lock().await;
-            self.burn(spec, held).await;
+            let guard = mutex.lock().await;
+            self.burn(spec, held - 1).await;
+            adm::checkpoint().await;
+            adm::busy(us(1));
+            drop(guard);
+            adm::busy(us(after));
         }
         if spec.suspension > 0 {
             adm::sleep(us(spec.suspension)).await;
         }
-        self.burn(spec, time - held).await;
+        self.burn(spec, time - held - after).await;
     }
 }
 

@@ -70,10 +70,11 @@ impl Entry {
 }
 
 /// What can hold up a job although it comes first.
+#[derive(Clone, Copy)]
 pub(super) struct Blocking {
     /// The longest stretch, which can recur each time that the job resumes.
     pub(super) stretch: Ticks,
-    /// The hold times of others, each of which can block it once.
+    /// The hold times of others, each of which can block it once and for a stretch more.
     pub(super) holds: Ticks,
     pub(super) total: Ticks,
     /// Who contributes the most.
@@ -142,7 +143,14 @@ impl Plan<'_> {
             if other == rank || above >> other & 1 == 1 {
                 // A holder that inherits the key of a task above this one delays this one too.
                 exposed |= hold > 0;
-            } else {
+            } else if hold > 0 {
+                // After it unlocks, the holder runs on to its next checkpoint.
+                let hold = hold
+                    + if self.config.ideal_cpu {
+                        0
+                    } else {
+                        entry.stretch() as Ticks
+                    };
                 holds += hold;
                 if hold > longest_hold {
                     (longest_hold, holder) = (hold, entry.task.name);

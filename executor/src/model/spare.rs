@@ -4,7 +4,7 @@
 //! is at most `t`. Trying the `t` at which `k` has the most slack gives a lower bound at once, which
 //! settles most pairs; the rest are searched. That keeps 64 tasks within the steps that the compiler allows a `const`.
 
-use super::analysis::{Plan, above};
+use super::analysis::{Blocking, Plan, above};
 use super::set::MAX_TASKS;
 use super::task::Yields;
 use super::time::{Ticks, min};
@@ -21,33 +21,51 @@ impl Plan<'_> {
     pub(super) const fn spare(&self) -> [Ticks; MAX_TASKS] {
         let mut slack = [Borne { amount: 0, time: 0 }; MAX_TASKS];
         let mut spare = [0; MAX_TASKS];
-        // The longest stretch that every task so far can bear.
-        let mut bearable = Ticks::MAX;
+        let mut blocking = [Blocking {
+            stretch: 0,
+            holds: 0,
+            total: 0,
+            worst: "",
+        }; MAX_TASKS];
         let mut rank = 0;
         while rank < self.ranked {
-            let entry = &self.entries[rank];
-            let deadline = entry.task.deadline as Ticks;
+            let deadline = self.entries[rank].task.deadline as Ticks;
             let known = deadline.saturating_sub(self.work(rank, deadline));
             slack[rank] = self.search(rank, rank, known, deadline);
-            let own = slack[rank].amount;
-            // A task that declares no stretch blocks the more urgent ones for longer as it grows.
-            let grows = matches!(entry.task.yields, Yields::Undeclared) && !self.config.ideal_cpu;
-            spare[rank] = if grows {
-                min(own, bearable - entry.budget as Ticks)
-            } else {
-                own
-            };
-            let holds = self.blocking(rank, above(rank), above(rank)).holds;
-            let for_stretches = entry.blocking as Ticks + own - holds;
-            bearable = min(
-                bearable,
-                for_stretches / (1 + entry.task.suspensions as Ticks),
-            );
+            blocking[rank] = self.blocking(rank, above(rank), above(rank));
+            spare[rank] = self.borne_above(rank, &slack, &blocking);
             rank += 1;
         }
         rank = 0;
         while rank < self.ranked {
             spare[rank] = self.borne_below(rank, spare[rank], &slack);
+            rank += 1;
+        }
+        spare
+    }
+
+    /// How much of its own slack in task `grown` all more urgent tasks can bear. A task that
+    /// declares no stretch blocks them for longer as it grows.
+    const fn borne_above(
+        &self,
+        grown: usize,
+        slack: &[Borne; MAX_TASKS],
+        blocking: &[Blocking; MAX_TASKS],
+    ) -> Ticks {
+        let entry = &self.entries[grown];
+        let grows = matches!(entry.task.yields, Yields::Undeclared) && !self.config.ideal_cpu;
+        let (mut spare, mut rank) = (slack[grown].amount, 0);
+        while grows && rank < grown {
+            // Its stretch counts once after its hold, and once more for each time that the other
+            // job starts or resumes, from where it becomes the longest.
+            let after_hold = (entry.task.hold > 0 && blocking[rank].holds > 0) as Ticks;
+            let resumes = 1 + self.entries[rank].task.suspensions as Ticks;
+            let to_longest = blocking[rank].stretch - entry.budget as Ticks;
+            let borne = match slack[rank].amount.checked_sub(after_hold * to_longest) {
+                Some(left) => to_longest + left / (resumes + after_hold),
+                None => slack[rank].amount,
+            };
+            spare = min(spare, borne);
             rank += 1;
         }
         spare

@@ -160,6 +160,8 @@ impl Task {
     }
 
     /// The longest that it holds any [`Mutex`](crate::Mutex), counting what it awaits meanwhile.
+    ///
+    /// The analysis adds one stretch, since the task runs on from the unlock to its next checkpoint.
     pub const fn holds(mut self, hold: Duration) -> Self {
         self.hold = span(hold.as_ticks());
         self
