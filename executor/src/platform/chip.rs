@@ -63,6 +63,16 @@ impl<const N: usize> Executor<N> {
                 "adm must know your cores: enable its `single-core` or `rp2040` feature"
             );
         }
+        #[cfg(target_os = "none")]
+        const {
+            // The integrated queue is one pointer, to entries that an executor must provide.
+            let generic = size_of::<embassy_time_queue_utils::Queue>() > size_of::<usize>();
+            assert!(
+                generic || cfg!(feature = "timer-queue"),
+                "adm needs a timer queue: enable its `timer-queue` feature or, \
+                 if the program has embassy-executor, embassy-time's `generic-queue-N`"
+            );
+        }
         super::require_real_cpu(tasks.plan());
         let started = critical_section::with(|cs| self.started.borrow(cs).replace(true));
         assert!(!started, "an Executor runs once: declare another");
@@ -92,7 +102,7 @@ impl<const N: usize> Executor<N> {
     ///
     /// It keeps the CPU while any task with a deadline is ready. Declare the longest poll of the
     /// outer executor's other tasks as a [`critical_section`](crate::Config::critical_section).
-    /// Cancelling it drops every task.
+    /// Cancelling it drops every task. It needs one of embassy-time's `generic-queue-N` features.
     ///
     /// # Panics
     /// As `run` does.
@@ -102,6 +112,13 @@ impl<const N: usize> Executor<N> {
         port: &'static dyn Port,
         main: F,
     ) -> F::Output {
+        const {
+            assert!(
+                !cfg!(all(feature = "timer-queue", target_os = "none")),
+                "inside another executor, enable embassy-time's `generic-queue-N` \
+                 in place of adm's `timer-queue`"
+            );
+        }
         let runtime = self.start(tasks, port);
         runtime.start_root();
         let mut main = pin!(main);

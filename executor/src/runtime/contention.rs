@@ -69,6 +69,20 @@ impl State {
         }
     }
 
+    /// The alarm rang early and has just been set again. In a full generic timer queue, it and a
+    /// sleeping task push each other out without end, and no poll shows a hand-off.
+    #[cold]
+    pub(super) fn watch_evictions(&mut self) {
+        self.evictions = if self.hub.is_pending() {
+            self.evictions.wrapping_add(1)
+        } else {
+            0
+        };
+        if self.evictions == HANDOFFS {
+            self.emit(EventKind::Contention);
+        }
+    }
+
     /// With nothing else to run, calls back those that stepped aside.
     #[inline]
     pub(super) fn recall(&mut self) -> Option<&'static Node> {

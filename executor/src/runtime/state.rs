@@ -72,6 +72,8 @@ pub(crate) struct State {
     pub(super) blocked: Ranks,
     pub(super) inherit: Option<ChooseFn>,
     pub(super) contention: Contention,
+    /// How often in a row the alarm has rung early, and setting it again has woken a task.
+    pub(super) evictions: u8,
     pub(super) background: Background,
     /// The CPU time of all background tasks together.
     pub(super) background_cpu: Ticks,
@@ -122,6 +124,7 @@ impl State {
             blocked: 0,
             inherit: None,
             contention: Contention::default(),
+            evictions: 0,
             background,
             background_cpu: 0,
             background_stretch: plan.background_stretch(),
@@ -353,10 +356,13 @@ impl State {
         let due = self.scheduler.due;
         if self.hub.rang.load(Relaxed) || due != self.armed {
             self.hub.rang.store(false, Relaxed);
-            self.armed = due;
+            let rang_early = core::mem::replace(&mut self.armed, due) == due;
             if due != Ticks::MAX {
                 self.root
                     .with_bell(|bell| self.port.set_alarm(Instant::from_ticks(due), bell));
+            }
+            if rang_early {
+                self.watch_evictions();
             }
         }
     }

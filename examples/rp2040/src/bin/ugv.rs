@@ -1,6 +1,7 @@
 //! The paper's vehicle on the chip: a run with no fault, then one overload under DMS and under ADM.
 //!
-//! The tasks are those of the host example, and burn real CPU time between checkpoints.
+//! The tasks are those of the host example, and burn real CPU time between checkpoints. The flight
+//! recorder's dump of the last run is printed too, for the host's `timeline` example to draw.
 #![no_std]
 #![no_main]
 
@@ -9,18 +10,21 @@ mod vehicle;
 
 use core::sync::atomic::Ordering::Relaxed;
 
-use adm::{Config, Detail, Duration, EventKind, Executor, Policy, Stats, TaskSet, us};
+use adm::{Config, Detail, Duration, EventKind, Executor, Policy, Recorder, Stats, TaskSet, us};
 use board::println;
-use portable_atomic::AtomicU32;
+use portable_atomic::{AtomicU32, AtomicUsize};
 use vehicle::{CRITICAL, OVERRUN_PERCENT, ROWS, RUN_TIME, TASKS};
 
 /// The run with no fault measures the overhead of each job, and checks it against this.
-const OVERHEAD: Duration = us(150);
+const OVERHEAD: Duration = us(200);
 const CONFIG: Config = Config::new().overhead(OVERHEAD);
 static DMS: TaskSet<11> = TaskSet::with(CONFIG.policy(Policy::Dms), TASKS);
 static ADM: TaskSet<11> = TaskSet::with(CONFIG, TASKS);
 /// An executor runs once, so each run has its own.
 static EXECUTORS: [Executor<11>; 3] = [const { Executor::new() }; 3];
+/// Every run is recorded, so that the cost of recording is in the measured overhead.
+static RECORDERS: [Recorder<1024>; 3] = [const { Recorder::new() }; 3];
+static RUN: AtomicUsize = AtomicUsize::new(0);
 
 struct Outcome {
     /// Taken before the first job, so it holds the CPU time of each task's set-up code.
@@ -29,10 +33,13 @@ struct Outcome {
     windows_closed: u32,
 }
 
-fn run(executor: &'static Executor<11>, tasks: &'static TaskSet<11>, percent: u32) -> Outcome {
+fn run(number: usize, tasks: &'static TaskSet<11>, percent: u32) -> Outcome {
     static CLOSED: AtomicU32 = AtomicU32::new(0);
-    executor.run(tasks, &adm::port::Embassy, async {
-        adm::on_event(Detail::Alerts, |event| {
+    println!("Run {} of {}", number + 1, EXECUTORS.len());
+    RUN.store(number, Relaxed);
+    EXECUTORS[number].run(tasks, &adm::port::Embassy, async {
+        adm::on_event(Detail::All, |event| {
+            RECORDERS[RUN.load(Relaxed)].record(event);
             if event.kind == EventKind::WindowClosed {
                 CLOSED.add(1, Relaxed);
             }
@@ -97,13 +104,15 @@ fn main() -> ! {
     let p = embassy_rp::init(Default::default());
     board::open_console(p.UART0, p.PIN_0);
 
-    let calm = run(&EXECUTORS[0], &ADM, 100);
+    let calm = run(0, &ADM, 100);
+    let dms = run(1, &DMS, OVERRUN_PERCENT);
+    let adm = run(2, &ADM, OVERRUN_PERCENT);
+    println!("{}", RECORDERS[2].dump(&ADM));
+
     calm.print("ADM, no fault");
     let (measured, declared) = (calm.overhead().as_micros(), OVERHEAD.as_micros());
     println!("Overhead of a job: {measured} us measured, {declared} us declared");
-    let dms = run(&EXECUTORS[1], &DMS, OVERRUN_PERCENT);
     dms.print("DMS, overload");
-    let adm = run(&EXECUTORS[2], &ADM, OVERRUN_PERCENT);
     adm.print("ADM, overload");
 
     let claims = [
