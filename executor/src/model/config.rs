@@ -2,7 +2,7 @@
 
 use embassy_time::Duration;
 
-use super::time::{Span, Ticks, span};
+use super::time::{Span, Ticks, at_most, span};
 
 /// The most interrupt sources that a [`Config`] holds.
 pub(crate) const MAX_INTERRUPTS: usize = 8;
@@ -141,7 +141,7 @@ impl Config {
         if self.interrupt_count < MAX_INTERRUPTS {
             self.interrupts[self.interrupt_count] = InterruptLoad {
                 wcet: span(wcet.as_ticks()),
-                gap: span(least_gap.as_ticks()),
+                gap: span(at_most(least_gap)),
             };
         }
         self.interrupt_count += 1;

@@ -3,7 +3,7 @@
 use embassy_time::Duration;
 
 use super::config::Window;
-use super::time::{Span, Ticks, span};
+use super::time::{Span, Ticks, at_most, span};
 use super::value::Value;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -105,7 +105,11 @@ impl Task {
     /// A task whose jobs arrive with an event, at least `least_gap` apart.
     /// It needs a [`wcet`](Self::wcet).
     pub const fn sporadic(name: &'static str, least_gap: Duration) -> Self {
-        Self::new(name, Kind::Sporadic, least_gap)
+        Self::new(
+            name,
+            Kind::Sporadic,
+            Duration::from_ticks(at_most(least_gap)),
+        )
     }
 
     /// A task with no deadline. Such tasks share the time left over, first in first out.
@@ -124,7 +128,7 @@ impl Task {
 
     /// How long after its arrival a job must end. The default is the period or least gap.
     pub const fn deadline(mut self, deadline: Duration) -> Self {
-        self.deadline = span(deadline.as_ticks());
+        self.deadline = span(at_most(deadline));
         self
     }
 

@@ -121,7 +121,12 @@ pub(crate) enum Output<T: 'static> {
 /// A spawned task. Await it for the task's output.
 ///
 /// Dropping the handle detaches the task, which runs on. The handle stays with the executor that
-/// spawned the task, so it is not `Send`.
+/// spawned the task, so it is not `Send`:
+///
+/// ```compile_fail,E0277
+/// let handle = adm::spawn(adm::Task::background("chore"), async {}).unwrap();
+/// std::thread::spawn(move || handle.cancel());
+/// ```
 pub struct JoinHandle<T: 'static> {
     /// Empty once the output has been given.
     output: Option<Output<T>>,

@@ -1,0 +1,13 @@
+//! Makes the README's and the manual's programs doctests.
+
+macro_rules! pages {
+    ($($name:ident = $path:literal,)*) => {
+        $(#[doc = include_str!(concat!("../../", $path))] pub mod $name {})*
+    };
+}
+
+pages! {
+    readme = "README.md",
+    tasks = "docs/tasks.md",
+    overload = "docs/overload.md",
+}
