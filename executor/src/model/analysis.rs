@@ -13,10 +13,13 @@ pub(crate) type Ranks = u64;
 
 /// A task and what the analysis found for it.
 #[derive(Clone, Copy, Debug)]
+#[repr(C)]
 pub(crate) struct Entry {
     pub(crate) task: Task,
     /// WCET and overhead: more CPU time than this is an overrun.
     pub(crate) budget: Span,
+    /// The stretch and the overhead, since a measured stretch includes the decision that began it.
+    pub(crate) stretch_limit: Span,
     /// `C`: the budget and the declared suspension.
     pub(crate) execution: Span,
     /// `B`.
@@ -32,20 +35,20 @@ pub(crate) struct Entry {
     pub(crate) position: u8,
 }
 
-/// Where a window closes, after the job's arrival: `start + slide`, kept within `floor..=ceiling`.
+/// Where a window closes, after the job's arrival: `start + slide`, kept within `R..=ceiling`.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Edge {
     pub(crate) start: isize,
-    pub(crate) floor: Span,
     pub(crate) ceiling: Span,
 }
 
 impl Entry {
     pub(super) const fn new(task: Task, position: usize, config: &Config) -> Self {
         let budget = task.wcet.saturating_add(config.overhead);
-        Self {
+        let mut entry = Self {
             task,
             budget,
+            stretch_limit: 0,
             execution: budget.saturating_add(task.suspended),
             blocking: 0,
             demand: 0,
@@ -53,11 +56,12 @@ impl Entry {
             escalated: 0,
             edge: Edge {
                 start: 0,
-                floor: 0,
                 ceiling: 0,
             },
             position: position as u8,
-        }
+        };
+        entry.stretch_limit = entry.stretch().saturating_add(config.overhead);
+        entry
     }
 
     /// The longest that the task may keep the executor out.

@@ -187,7 +187,6 @@ const fn edge(entry: &Entry, window: Window, stretch: Ticks) -> Edge {
     let start = if wanted < latest { wanted } else { latest };
     Edge {
         start: start as isize,
-        floor,
         ceiling,
     }
 }

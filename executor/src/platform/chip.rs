@@ -9,6 +9,7 @@ use adm_timer::Port;
 use critical_section::Mutex;
 
 use crate::model::set::TaskSet;
+use crate::runtime::section;
 
 /// The memory of one executor for a [`TaskSet<N>`], to be put in a `static`. It runs once.
 ///
@@ -74,7 +75,7 @@ impl<const N: usize> Executor<N> {
             );
         }
         super::require_real_cpu(tasks.plan());
-        let started = critical_section::with(|cs| self.started.borrow(cs).replace(true));
+        let started = section::with(|cs| self.started.borrow(cs).replace(true));
         assert!(!started, "an Executor runs once: declare another");
         // SAFETY: this is the first call, by the flag.
         unsafe { self.memory.start(tasks, port) }

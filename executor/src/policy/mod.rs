@@ -3,6 +3,7 @@
 pub(crate) mod event;
 mod jobs;
 pub(crate) mod key;
+pub(crate) mod ranks;
 pub(crate) mod scheduler;
 pub(crate) mod slot;
 pub(crate) mod stats;

@@ -1,10 +1,12 @@
 //! One task's place in the scheduler: its oldest unfinished job, and that job's window.
 
-use super::stats::Stats;
+use super::event::{EventKind, Surge};
+use super::scheduler::Outside;
+use super::stats::{Stats, count};
 use crate::model::analysis::Entry;
 use crate::model::config::Window;
 use crate::model::task::OnLate;
-use crate::model::time::{Span, Ticks};
+use crate::model::time::{Span, Ticks, span};
 use crate::model::value::Value;
 
 /// Where a task's oldest job stands.
@@ -37,6 +39,7 @@ pub(crate) enum Source {
 
 /// What has been found out about the oldest job, so that each is reported once.
 #[derive(Clone, Copy, Debug, Default)]
+#[repr(align(4))]
 pub(super) struct Marks {
     pub(super) surged: bool,
     pub(super) missed: bool,
@@ -45,19 +48,21 @@ pub(super) struct Marks {
     pub(super) open: bool,
 }
 
+/// Bytes come first, where a small core reaches them with its shortest loads.
 #[derive(Debug)]
+#[repr(C)]
 pub(crate) struct Slot<'a> {
-    pub(crate) phase: Phase,
-    pub(crate) source: Source,
-    pub(super) marks: Marks,
     /// A node of the timer tree, which has one for each slot.
     pub(super) winner: u8,
+    pub(crate) phase: Phase,
+    pub(crate) source: Source,
     /// Jobs skipped just before the oldest, up to this type's limit.
     pub(crate) skipped: u8,
+    pub(super) marks: Marks,
     pub(crate) entry: &'a Entry,
     /// The CPU time that the job has had.
     pub(crate) used: Span,
-    /// The earliest that anything can happen to this task with no wake.
+    /// Its leaf of the timer tree.
     pub(super) due: Ticks,
     /// The job's arrival. Between jobs, that of the last.
     pub(crate) arrival: Ticks,
@@ -91,6 +96,69 @@ impl<'a> Slot<'a> {
         }
     }
 
+    #[inline(always)]
+    pub(super) fn arrive(&mut self, at: Ticks, phase: Phase, has_window: bool) {
+        (self.phase, self.arrival, self.used) = (phase, at, 0);
+        self.marks = Marks {
+            open: has_window,
+            ..Marks::default()
+        };
+    }
+
+    /// The arrival is real, so the next is measured from it.
+    #[inline]
+    pub(super) fn accept(&mut self, rank: usize, outside: &mut impl Outside) {
+        let early = self.arrival < self.next;
+        self.next = self.arrival + self.entry.task.period;
+        if early {
+            let kind = EventKind::Surge(Surge::EarlyArrival);
+            outside.report(kind, rank, self, self.arrival);
+        }
+    }
+
+    /// Counts CPU time that the task has had, up to `now`.
+    #[inline(always)]
+    pub(crate) fn charge(
+        &mut self,
+        time: Ticks,
+        now: Ticks,
+        rank: usize,
+        outside: &mut impl Outside,
+    ) {
+        self.stats.cpu += time;
+        self.used = self.used.saturating_add(span(time));
+        if self.used > self.entry.budget && !self.marks.overran {
+            self.overrun(rank, now, outside);
+        }
+    }
+
+    #[cold]
+    #[inline(never)]
+    fn overrun(&mut self, rank: usize, now: Ticks, outside: &mut impl Outside) {
+        if matches!(self.phase, Phase::Pending | Phase::Begun) {
+            self.marks.overran = true;
+            count(&mut self.stats.overruns);
+            let at = now.saturating_sub((self.used - self.entry.budget) as Ticks);
+            outside.report(EventKind::Surge(Surge::Overrun), rank, self, at);
+        }
+    }
+
+    /// Counts a time for which the task kept the executor out. True if that is too long.
+    #[inline(always)]
+    pub(crate) fn stretch(&mut self, length: Span) -> bool {
+        if length > self.stats.longest_stretch {
+            self.stats.longest_stretch = length;
+        }
+        length > self.entry.stretch_limit
+    }
+
+    /// How long after its arrival a job is sure to show no surge, keep its window and not be shed.
+    #[inline(always)]
+    pub(super) fn quiet_time(&self) -> Span {
+        let entry = self.entry;
+        entry.demand.min(entry.task.deadline - self.escalated)
+    }
+
     /// The job's absolute deadline.
     pub(crate) fn deadline(&self) -> Ticks {
         self.arrival + self.entry.task.deadline as Ticks
@@ -106,13 +174,14 @@ impl<'a> Slot<'a> {
     }
 
     /// How long after its arrival the window closes on a job that has had `used` of CPU time.
+    #[inline(never)]
     pub(super) fn edge(&self, used: Span) -> Span {
         let entry = self.entry;
         let slide = used.min(entry.task.wcet);
         if self.escalated > 0 && matches!(entry.task.window, Some(Window::Guarded)) {
             (entry.task.deadline - self.escalated + slide).min(entry.demand + entry.spare)
         } else {
-            let sliding = (entry.edge.start + slide as isize).max(entry.edge.floor as isize);
+            let sliding = (entry.edge.start + slide as isize).max(entry.demand as isize);
             (sliding as Span).min(entry.edge.ceiling)
         }
     }

@@ -75,14 +75,21 @@ impl Stats {
         }
     }
 
-    #[inline]
+    #[inline(always)]
+    pub(super) fn respond(&mut self, response: Span) {
+        if response > self.worst_response {
+            self.worst_response = response;
+        }
+    }
+
+    #[inline(always)]
     pub(crate) fn end_job(&mut self, worth: Worth) {
         self.jobs += 1;
-        self.value = if worth == Worth::MIN || self.value == Worth::MIN {
-            Worth::MIN
-        } else {
-            self.value.saturating_add(worth)
-        };
+        if worth == Worth::MIN {
+            self.value = Worth::MIN;
+        } else if self.value != Worth::MIN {
+            self.value = self.value.saturating_add(worth);
+        }
     }
 }
 

@@ -17,6 +17,17 @@ impl Background {
         self.first
     }
 
+    #[inline(always)]
+    pub(super) fn pop_front(&mut self) -> Option<&'static Node> {
+        let node = self.first?;
+        node.task.in_queue.set(false);
+        self.first = node.task.next.get();
+        if self.first.is_none() {
+            self.last = None;
+        }
+        Some(node)
+    }
+
     pub(super) fn push_back(&mut self, node: &'static Node) {
         if node.task.in_queue.replace(true) {
             return;
@@ -38,7 +49,7 @@ impl Background {
     }
 
     /// Takes a node out of the queue, if it is in it. That is one step for the front node.
-    #[inline]
+    #[inline(never)]
     pub(super) fn remove(&mut self, node: &'static Node) {
         if !node.task.in_queue.replace(false) {
             return;

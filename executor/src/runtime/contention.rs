@@ -8,18 +8,18 @@
 
 use super::state::{Again, State};
 use super::wake::Node;
-use crate::model::analysis::Ranks;
 use crate::policy::event::EventKind;
-use crate::policy::scheduler::bit;
+use crate::policy::ranks::RankSet;
 use crate::policy::slot::Phase;
 
 /// After this many polls that do no more than wake another task, a task counts as contending.
 const HANDOFFS: u8 = 16;
 
 #[derive(Default)]
+#[repr(C)]
 pub(crate) struct Contention {
     /// Tasks that have stepped aside.
-    pub(super) aside: Ranks,
+    pub(super) aside: RankSet,
     /// How many polls in a row have ended by handing off.
     pub(super) chain: u16,
 }
@@ -32,7 +32,7 @@ impl Node {
 
 impl State {
     /// Looks at the poll that has just returned.
-    #[inline]
+    #[inline(always)]
     pub(super) fn watch_contention(&mut self) {
         let node = self.current;
         if self.hub.is_pending() && self.again == Again::No && !self.ending && !node.is_queued() {
@@ -53,7 +53,7 @@ impl State {
         node.task.handoffs.set(handoffs);
         self.contention.chain = self.contention.chain.saturating_add(1);
         if handoffs < HANDOFFS {
-            self.contention.aside = 0;
+            self.contention.aside = RankSet::EMPTY;
             return;
         }
         if before < HANDOFFS {
@@ -61,11 +61,12 @@ impl State {
         }
         #[cfg(feature = "std")]
         self.charge_for_contention();
-        if let Some(rank) = node.task.rank() {
-            let slot = &self.scheduler.slots[rank];
-            if slot.phase != Phase::Begun || slot.used > slot.entry.budget {
-                self.contention.aside |= bit(rank);
-            }
+        let rank = node.task.index();
+        if let Some(slot) = self.scheduler.slots.get(rank)
+            && (slot.phase != Phase::Begun || slot.used > slot.entry.budget)
+        {
+            self.contention.aside.insert(rank);
+            self.plain = false;
         }
     }
 
@@ -87,12 +88,7 @@ impl State {
     #[inline]
     pub(super) fn recall(&mut self) -> Option<&'static Node> {
         let aside = core::mem::take(&mut self.contention.aside);
-        let rank = self
-            .scheduler
-            .choose(self.scheduler.ready & aside, self.now);
-        if rank.is_none() {
-            self.contention.chain = 0;
-        }
-        rank.map(|rank| &self.scheduler.outside.nodes[rank])
+        let rank = self.scheduler.choose(self.scheduler.ready & aside)?;
+        self.scheduler.outside.nodes.get(rank)
     }
 }

@@ -11,7 +11,7 @@ use super::current;
 use super::state::{Again, State};
 use super::wake::Node;
 use crate::model::time::Ticks;
-use crate::policy::scheduler::bit;
+use crate::policy::ranks::RankSet;
 
 /// Yields if another job should run now, or if this task has been woken or its job shed.
 ///
@@ -151,7 +151,7 @@ impl State {
             Some(rank) => self.scheduler.slots[rank].stats.cpu,
             None => self.background_cpu,
         };
-        charged + (self.clock() - self.now)
+        charged + (self.clock() - self.now())
     }
 
     /// A checkpoint, for callers that already hold the state.
@@ -167,22 +167,24 @@ impl State {
         }
         #[cfg(not(feature = "std"))]
         self.hub.settle();
-        self.charge();
-        self.end_stretch();
+        self.end_stretch(self.clock());
         self.checked_in = true;
         self.hub.probed.store(false, Relaxed);
         if self.hub.is_pending() {
-            self.contention.aside = 0;
+            self.contention.aside = RankSet::EMPTY;
         }
-        let own = node.task.rank().map_or(0, bit);
-        // The task has got past its set-up code.
-        self.fresh &= !own;
+        let mut own = RankSet::EMPTY;
+        if let Some(rank) = node.task.rank() {
+            own.insert(rank);
+            // The task has got past its set-up code.
+            self.fresh.remove(rank);
+        }
         #[cfg(feature = "std")]
         if self.script_is_due() {
             return true;
         }
         self.catch_up();
-        let woken = self.scheduler.ready & own != 0 || node.task.in_queue.get();
+        let woken = !(self.scheduler.ready & own).is_empty() || node.task.in_queue.get();
         if woken
             || self
                 .choose(own)
@@ -191,7 +193,7 @@ impl State {
             self.unsettle();
             return true;
         }
-        self.arm();
+        self.arm(self.port);
         false
     }
 }

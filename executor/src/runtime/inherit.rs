@@ -5,46 +5,47 @@
 
 use super::state::State;
 use super::wake::Node;
-use crate::model::analysis::Ranks;
 use crate::model::set::MAX_TASKS;
-use crate::policy::scheduler::bit;
+use crate::policy::ranks::RankSet;
 
 impl State {
     /// The running task waits for `holder`, until it is next polled.
     pub(super) fn block_on(&mut self, holder: &'static Node) {
         self.current.task.blocked_on.set(Some(holder));
         if let Some(rank) = self.current.task.rank() {
-            self.blocked |= bit(rank);
+            self.blocked.insert(rank);
+            self.plain = false;
             self.inherit = Some(choose_with_inheritance);
         }
     }
 
     #[cold]
+    #[inline(never)]
     pub(super) fn unblock(&mut self, node: &Node) {
         node.task.blocked_on.set(None);
         if let Some(rank) = node.task.rank() {
-            self.blocked &= !bit(rank);
+            self.blocked.remove(rank);
         }
-        if self.blocked == 0 {
+        if self.blocked.is_empty() {
             self.inherit = None;
         }
     }
 }
 
-fn choose_with_inheritance(state: &State, ready: Ranks) -> Option<&'static Node> {
+fn choose_with_inheritance(state: &State, ready: RankSet) -> Option<&'static Node> {
     let can_run = |node: &&Node| match node.task.rank() {
-        Some(rank) => ready & bit(rank) != 0,
+        Some(rank) => ready.contains(rank),
         None => node.task.in_queue.get() || state.is_running(node),
     };
     let mut candidates = ready | state.blocked;
     loop {
-        let rank = state.scheduler.choose(candidates, state.now)?;
+        let rank = state.scheduler.choose(candidates)?;
         let waiter = &state.scheduler.outside.nodes[rank];
         let chain = core::iter::successors(Some(waiter), |node| node.task.blocked_on.get());
         // The limit ends the walk round a deadlock.
         if let Some(node) = chain.take(2 * MAX_TASKS).find(can_run) {
             return Some(node);
         }
-        candidates &= !bit(rank);
+        candidates.remove(rank);
     }
 }

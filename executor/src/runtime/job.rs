@@ -48,7 +48,7 @@ impl<E: core::error::Error> core::error::Error for JobError<E> {}
 
 impl State {
     fn running_slot(&self) -> Option<&Slot<'static>> {
-        self.scheduler.slots.get(self.current.task.rank()?)
+        self.scheduler.slots.get(self.current.task.index())
     }
 }
 
@@ -110,7 +110,7 @@ impl Job {
             let slot = state
                 .running_slot()
                 .filter(|slot| slot.stats.jobs == self.number)?;
-            let used = slot.used as Ticks + (now - state.now);
+            let used = slot.used as Ticks + (now - state.now());
             let left = (slot.entry.task.wcet as Ticks).saturating_sub(used);
             self.deadline.as_ticks().checked_sub(now + left)
         });

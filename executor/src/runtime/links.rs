@@ -9,6 +9,7 @@ use crate::policy::event::{Detail, Event, EventKind};
 use crate::policy::scheduler::Outside;
 use crate::policy::slot::Slot;
 
+#[repr(C)]
 pub(crate) struct Links {
     wants_alerts: bool,
     wants_all: bool,

@@ -22,6 +22,7 @@ pub(crate) mod release;
 pub(crate) mod run;
 #[cfg(feature = "std")]
 pub(crate) mod script;
+pub(crate) mod section;
 pub(crate) mod sleep;
 pub(crate) mod spawn;
 pub(crate) mod state;
@@ -32,5 +33,6 @@ mod timer_queue;
 #[cfg(feature = "tracing")]
 mod tracing;
 pub(crate) mod trigger;
+mod turn;
 mod waiters;
 pub(crate) mod wake;

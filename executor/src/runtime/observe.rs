@@ -102,7 +102,7 @@ pub fn set_value(task: Task, value: Value) -> Result<Protection, SetError> {
     let changed = current::with(|state| {
         let rank = state.rank_of(task.name);
         state.unsettle();
-        state.scheduler.set_value(rank, value, state.now)
+        state.scheduler.set_value(rank, value)
     });
     Ok(if changed {
         Protection::Changed

@@ -5,6 +5,7 @@
 
 use super::state::{Again, State};
 use super::wake::Node;
+use crate::policy::ranks::RankSet;
 
 /// Where a preemptible task stands in handing off to another. See `contention`.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -38,15 +39,15 @@ impl State {
     #[inline]
     pub(crate) fn stand_by_to_preempt(&mut self) -> bool {
         const LONGEST_SET_UP: embassy_time::Duration = crate::ms(1);
-        if self.fresh != 0
+        if !self.fresh.is_empty()
             && let Some(rank) = self.current.task.rank()
         {
-            let limit = self.now + LONGEST_SET_UP.as_ticks();
-            if limit < self.scheduler.due {
+            let limit = self.now() + LONGEST_SET_UP.as_ticks();
+            if limit < self.scheduler.due() {
                 self.scheduler.review_soon(rank, limit);
             }
         }
-        self.stand_by()
+        self.stand_by(self.port)
     }
 }
 
@@ -60,7 +61,7 @@ impl State {
             before if node.task.mid_poll.get() && self.hub.is_pending() => {
                 node.task.piece.set(Piece::Woke);
                 if before == Piece::Woke || !node.is_contending() {
-                    self.contention.aside = 0;
+                    self.contention.aside = RankSet::EMPTY;
                 }
             }
             Piece::HandedOff => {

@@ -16,7 +16,6 @@ use super::job::Job;
 use super::state::{Again, State};
 use super::trigger::Backlog;
 use crate::model::task::Kind;
-use crate::policy::scheduler::bit;
 use crate::policy::slot::{Phase, Source};
 
 /// Ends the current job, and waits for a periodic task's next.
@@ -60,7 +59,11 @@ impl Future for NextJob {
     #[inline(always)]
     fn poll(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Job> {
         if !ready!(self.fault.poll(cx)) {
-            if !take_job(cx.waker(), self.backlog) {
+            let taken = match self.backlog {
+                None => take_periodic_job(cx.waker()),
+                backlog => take_job(cx.waker(), backlog),
+            };
+            if !taken {
                 return Poll::Pending;
             }
             ready!(self.fault.inject(cx));
@@ -77,7 +80,17 @@ impl Stream for NextJob {
     }
 }
 
-/// Takes the job that has arrived, or else ends the one in hand.
+/// [`take_job`], by a shorter way if the task's period has started.
+#[inline(never)]
+fn take_periodic_job(waker: &Waker) -> bool {
+    let taken = current::try_with(|state| {
+        let slot = state.scheduler.slots.get(state.current.task.index())?;
+        (slot.source == Source::Period && state.is_own(waker)).then(|| state.take_job())
+    });
+    taken.flatten().unwrap_or_else(|| take_job(waker, None))
+}
+
+/// Checks the call, and takes the job that has arrived or else ends the one in hand.
 #[inline(never)]
 fn take_job(waker: &Waker, backlog: Option<&'static dyn Backlog>) -> bool {
     current::with(|state| {
@@ -88,17 +101,8 @@ fn take_job(waker: &Waker, backlog: Option<&'static dyn Backlog>) -> bool {
                 "must await its next job directly or in a `select`",
             );
         }
-        let slot = &mut state.scheduler.slots[rank];
-        if slot.source != Source::Period || backlog.is_some() {
-            state.subscribe(rank, backlog);
-        }
-        let slot = &mut state.scheduler.slots[rank];
-        if slot.phase == Phase::Pending && state.scheduler.ready & bit(rank) == 0 {
-            slot.phase = Phase::Begun;
-            return true;
-        }
-        state.ending = slot.phase == Phase::Begun;
-        false
+        state.subscribe(rank, backlog);
+        state.take_job()
     })
 }
 
@@ -184,7 +188,7 @@ impl Listener {
                 // Ending a job is progress, whoever else the task wakes.
                 state.current.task.handoffs.set(0);
             }
-            state.scheduler.finish(rank, state.now);
+            state.scheduler.finish(rank);
             state.scheduler.slots[rank].source = Source::Wake;
             state.current.timed.store(true, Relaxed);
             state.unsettle();
@@ -205,7 +209,7 @@ impl Listener {
                 (slot.phase == Phase::Tentative, slot.stats.jobs)
             };
             state.charge();
-            state.scheduler.confirm(rank, state.now);
+            state.scheduler.confirm(rank);
             state.unsettle();
             tentative && number == state.scheduler.slots[rank].stats.jobs
         })
@@ -243,11 +247,26 @@ impl State {
         self.current.task.rank().unwrap_or_else(no_jobs)
     }
 
+    #[inline(always)]
+    fn take_job(&mut self) -> bool {
+        let rank = self.current.task.index();
+        let Some(slot) = self.scheduler.slots.get_mut(rank) else {
+            return false;
+        };
+        // A job that arrived during this poll has yet to compete.
+        if slot.phase == Phase::Pending && !self.scheduler.ready.contains(rank) {
+            slot.phase = Phase::Begun;
+            return true;
+        }
+        self.ending = slot.phase == Phase::Begun;
+        false
+    }
+
     fn withdraw_tentative(&mut self) {
         if let Some(rank) = self.current.task.rank()
             && self.scheduler.slots[rank].phase == Phase::Tentative
         {
-            self.scheduler.withdraw(rank, self.now);
+            self.scheduler.withdraw(rank);
             self.unsettle();
         }
     }
@@ -257,7 +276,10 @@ impl State {
     fn subscribe(&mut self, rank: usize, backlog: Option<&'static dyn Backlog>) {
         let slot = &self.scheduler.slots[rank];
         match (slot.entry.task.kind, backlog) {
-            (Kind::Periodic, None) => self.starting |= bit(rank),
+            (Kind::Periodic, None) => {
+                self.starting.insert(rank);
+                self.plain = false;
+            }
             (Kind::Sporadic, Some(backlog)) if slot.source != Source::Wake => {
                 backlog.bind(self, rank)
             }
@@ -275,7 +297,7 @@ impl State {
         if self.scheduler.slots[rank].source != Source::Handle {
             self.charge();
             self.scheduler.slots[rank].source = Source::Handle;
-            self.scheduler.review(rank, self.now);
+            self.scheduler.review(rank);
         }
     }
 }

@@ -7,13 +7,15 @@ use core::pin::{Pin, pin};
 use core::sync::atomic::AtomicU32;
 use core::task::{Context, Poll};
 
+use adm_timer::Port;
 use embassy_time::Instant;
 
 use super::state::{Parts, State};
 use super::task::{Life, Step};
-use super::wake::Hub;
+use super::wake::{Hub, Node};
 
 /// One executor. It may move only while it is not entered.
+#[repr(C)]
 pub(crate) struct Runtime {
     pub(crate) hub: &'static Hub,
     /// The interrupt level at which it runs.
@@ -23,6 +25,7 @@ pub(crate) struct Runtime {
     pub(super) serves_embassy_time: bool,
     /// Never borrowed during a poll, so tasks can borrow it.
     pub(crate) state: RefCell<State>,
+    port: &'static dyn Port,
     /// Its tasks need not be `Send`, so neither is a future that holds it.
     this_context: PhantomData<*const ()>,
 }
@@ -41,10 +44,17 @@ pub(crate) enum Turn {
 /// Polls the main future, which lives with the caller of the loop.
 pub(crate) type Root<'a> = &'a mut dyn FnMut(&mut Context<'_>);
 
+#[inline(never)]
+fn poll_root(node: &Node, root: Root<'_>) {
+    node.with_waker(|waker| root(&mut Context::from_waker(waker)));
+}
+
 impl Runtime {
+    #[inline(always)]
     pub(crate) fn new(parts: Parts) -> Self {
         Self {
             hub: parts.hub,
+            port: parts.port,
             level: AtomicU32::new(0),
             #[cfg(feature = "std")]
             serves_embassy_time: parts.port.has_own_timers(),
@@ -62,14 +72,21 @@ impl Runtime {
     /// Decides, and polls one task. The runtime must be entered.
     #[inline(never)]
     pub(crate) fn turn(&self, root: Root<'_>) -> Turn {
+        self.turn_on(self.port, root)
+    }
+
+    /// The executor's `port` is passed down so that the compiler can see which it is, and inline it.
+    #[inline(always)]
+    fn turn_on(&self, port: &dyn Port, root: Root<'_>) -> Turn {
         let Some(node) = self.state.borrow_mut().decide() else {
             return Turn::Idle;
         };
         let life = node.task.step(Step::Poll).unwrap_or_else(|| {
-            node.with_waker(|waker| root(&mut Context::from_waker(waker)));
+            poll_root(node, root);
             Life::Alive
         });
-        self.state.borrow_mut().retire(life);
+        let now = port.now().as_ticks();
+        self.state.borrow_mut().retire(life, now);
         if node.task.rank().is_some() {
             Turn::Ranked
         } else {
@@ -77,31 +94,35 @@ impl Runtime {
         }
     }
 
-    #[inline(never)]
-    fn sleep(&self) {
+    #[inline(always)]
+    fn sleep(&self, port: &dyn Port) {
         let state = &mut *self.state.borrow_mut();
         let until = Instant::from_ticks(state.horizon());
-        if state.stand_by() {
-            state.port.idle(until, &self.hub.calm);
+        if state.stand_by(port) {
+            port.idle(until, &state.hub.calm);
         }
-        state.resume();
+        state.scheduler.now = port.now().as_ticks();
     }
 
     /// Runs the tasks until `main` ends.
+    #[inline(always)]
     pub(crate) fn block_on<F: Future>(&self, main: F) -> F::Output {
+        let port = self.port;
         self.start_root();
-        self.enter(|| {
-            let mut main = pin!(main);
-            let mut output = Poll::Pending;
-            loop {
-                if self.turn(&mut |cx| output = main.as_mut().poll(cx)) == Turn::Idle {
-                    self.sleep();
-                }
-                if let Poll::Ready(output) = output {
-                    return output;
-                }
+        self.enter(|| self.run(port, main))
+    }
+
+    #[inline(never)]
+    fn run<F: Future>(&self, port: &dyn Port, main: F) -> F::Output {
+        let mut main = pin!(main);
+        let mut output = Poll::Pending;
+        loop {
+            if self.turn_on(port, &mut |cx| output = main.as_mut().poll(cx)) == Turn::Idle {
+                self.sleep(port);
+            } else if let Poll::Ready(output) = output {
+                return output;
             }
-        })
+        }
     }
 
     /// Runs the tasks as one poll of a future in another executor.
@@ -124,7 +145,7 @@ impl Runtime {
             }
         });
         self.hub.nest(Some(cx.waker().clone()));
-        if turn != Turn::Idle || !self.state.borrow_mut().stand_by() {
+        if turn != Turn::Idle || !self.state.borrow_mut().stand_by(self.port) {
             cx.waker().wake_by_ref();
         }
         output

@@ -17,7 +17,6 @@ use super::state::{Again, State};
 use super::wake::Node;
 use crate::model::time::{Ticks, us};
 use crate::policy::event::{Event, EventKind, Surge};
-use crate::policy::scheduler::bit;
 use crate::policy::slot::Source;
 
 /// After this many handoffs in a row, each takes a microsecond. Polls are otherwise free, and a
@@ -124,7 +123,7 @@ impl State {
     }
 
     pub(crate) fn is_ready(&self, node: &Node) -> bool {
-        let is_marked = |rank| self.scheduler.ready & bit(rank) != 0;
+        let is_marked = |rank| self.scheduler.ready.contains(rank);
         node.task.in_queue.get() || node.task.rank().is_some_and(is_marked)
     }
 
@@ -143,7 +142,7 @@ impl State {
     #[inline]
     pub(super) fn script_is_due(&self) -> bool {
         self.count_spin();
-        self.script_horizon() <= self.now
+        self.script_horizon() <= self.now()
     }
 
     fn count_spin(&self) {
@@ -167,7 +166,7 @@ impl State {
         };
         simulation.backlogs[rank].push_back(simulation.clock.now().as_ticks());
         if self.scheduler.slots[rank].source == Source::Handle {
-            self.scheduler.review_soon(rank, self.now);
+            self.scheduler.review_soon(rank, self.now());
         }
     }
 
@@ -176,7 +175,7 @@ impl State {
             .simulation()
             .filter(|_| self.contention.chain > FREE_HANDOFFS)
         {
-            let until = (self.now + us(1).as_ticks()).min(self.script_horizon());
+            let until = (self.now() + us(1).as_ticks()).min(self.script_horizon());
             simulation.clock.advance(Instant::from_ticks(until));
             self.charge();
         }

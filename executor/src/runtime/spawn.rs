@@ -9,7 +9,6 @@ use super::task::Body;
 use super::wake::Node;
 use crate::model::task::Task;
 use crate::model::time::Span;
-use crate::policy::scheduler::bit;
 use crate::policy::slot::Source;
 
 /// Why a task was not spawned. Its future has been dropped, and nothing else has changed.
@@ -109,9 +108,10 @@ pub(crate) fn launch(node: &'static Node, body: Body) {
     node.task.set_body(body);
     current::with(|state| {
         if let Some(rank) = node.task.rank() {
-            state.fresh |= bit(rank);
+            state.fresh.insert(rank);
+            state.plain = false;
         }
-        state.wake(node, state.now);
+        state.wake(node, state.now());
         state.unsettle();
     });
 }
@@ -179,12 +179,12 @@ impl State {
         node.unbind();
         self.scheduler.slots[rank].source = Source::Nothing;
         if !node.task.cancelled.get() {
-            self.scheduler.finish(rank, self.now);
+            self.scheduler.finish(rank);
         }
-        self.scheduler.withdraw(rank, self.now);
-        self.scheduler.ready &= !bit(rank);
-        self.fresh &= !bit(rank);
-        self.starting &= !bit(rank);
+        self.scheduler.withdraw(rank);
+        self.scheduler.ready.remove(rank);
+        self.fresh.remove(rank);
+        self.starting.remove(rank);
     }
 
     /// Counts through every node but the root.

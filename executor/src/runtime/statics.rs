@@ -14,6 +14,7 @@ use core::sync::atomic::{AtomicU8, Ordering};
 use core::task::{Context, Poll, Waker};
 
 use super::join::{JoinError, JoinHandle, Output, Supervised};
+use super::section;
 use super::spawn::{Request, SpawnError, SpawnErrorKind, launch};
 use super::task::{Body, Life, Step};
 use super::wake::Node;
@@ -123,7 +124,7 @@ impl Users {
     /// Takes the memory for a future and its handle, if it is free.
     #[inline(never)]
     pub(crate) fn claim(&self) -> bool {
-        critical_section::with(|_| {
+        section::with(|_| {
             let free = self.0.load(Ordering::Relaxed) == 0;
             if free {
                 self.0.store(2, Ordering::Relaxed);
@@ -134,7 +135,7 @@ impl Users {
 
     #[inline(never)]
     pub(crate) fn leave(&self, users: u8) {
-        critical_section::with(|_| {
+        section::with(|_| {
             self.0
                 .store(self.0.load(Ordering::Relaxed) - users, Ordering::Relaxed)
         });

@@ -43,6 +43,7 @@ impl Body {
 }
 
 /// The part of a [`Node`] that only the executor's context uses. All zero when new.
+#[repr(C)]
 pub(crate) struct TaskState {
     /// The rank plus one, or zero for a background task.
     pub(super) place: Cell<u8>,
@@ -85,6 +86,12 @@ impl TaskState {
     #[inline(always)]
     pub(crate) fn rank(&self) -> Option<usize> {
         usize::from(self.place.get()).checked_sub(1)
+    }
+
+    /// The rank, or for a background task an index at which there is no slot.
+    #[inline(always)]
+    pub(super) fn index(&self) -> usize {
+        usize::from(self.place.get()).wrapping_sub(1)
     }
 
     #[inline(always)]

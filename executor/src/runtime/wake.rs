@@ -19,12 +19,14 @@ use core::task::{RawWaker, RawWakerVTable, Waker};
 use critical_section::{CriticalSection, Mutex};
 
 use super::home::Home;
+use super::section;
 use super::task::TaskState;
 
 /// The stamp of a wake whose time was not taken.
 pub(crate) const UNTIMED: usize = usize::MAX;
 
 /// What one executor shares with other contexts.
+#[repr(C)]
 pub(crate) struct Hub {
     /// Nothing has happened since the executor last looked.
     pub(crate) calm: AtomicBool,
@@ -49,6 +51,7 @@ pub(crate) struct Hub {
 }
 
 /// One task's identity: what its wakers point to.
+#[repr(C)]
 pub(crate) struct Node {
     /// In the inbox, or taken from it and not yet read. Written only in a critical section.
     queued: AtomicBool,
@@ -113,9 +116,7 @@ impl Hub {
     /// Has every wake passed on to the executor around this one.
     pub(crate) fn nest(&self, outer: Option<Waker>) {
         self.nested.store(outer.is_some(), Relaxed);
-        drop(critical_section::with(|cs| {
-            self.outer.borrow(cs).replace(outer)
-        }));
+        drop(section::with(|cs| self.outer.borrow(cs).replace(outer)));
     }
 
     /// Gives the executor its turn: at the next checkpoint, by preemption, or out of its sleep.
@@ -131,7 +132,7 @@ impl Hub {
 
     #[cold]
     fn wake_outer(&self) {
-        if let Some(outer) = critical_section::with(|cs| self.outer.borrow(cs).take()) {
+        if let Some(outer) = section::with(|cs| self.outer.borrow(cs).take()) {
             outer.wake();
         }
     }
@@ -237,6 +238,7 @@ impl Node {
         ptr::eq(waker.vtable(), &BELL).then(|| unsafe { &*waker.data().cast::<Self>() }.hub())
     }
 
+    #[inline(never)]
     pub(crate) fn wake(&self) {
         let hub = self.hub();
         critical_section::with(|cs| {

@@ -43,7 +43,7 @@ impl Spin {
     /// Counts the poll that has just returned.
     #[inline]
     pub(super) fn count(&self, state: &State) -> Result<(), Failure> {
-        if self.at.replace(state.now) != state.now || self.polls.get() == 0 {
+        if self.at.replace(state.now()) != state.now() || self.polls.get() == 0 {
             self.polls.set(0);
             self.limit.set(SPIN_POLLS);
         }
