@@ -34,11 +34,20 @@ export class Stop extends Error {
 export class Pico {
   /** Everything written to UART0 so far. */
   output = '';
-  /** Called with each line of UART0, without its ending. @type {(line: string) => void} */
+  /**
+   * Called with each line of UART0, without its ending.
+   * @type {(line: string) => void}
+   */
   onLine = () => {};
-  /** Called by `board::mark`, which returns the answer. @type {(id: number, value: number) => number | void} */
+  /**
+   * Called by `board::mark`, which returns the answer.
+   * @type {(id: number, value: number) => number | void}
+   */
   onMark = () => {};
-  /** The instruction that the core sleeps in, if it does. @type {'wfi' | 'wfe' | undefined} */
+  /**
+   * The instruction that the core sleeps in, if it does.
+   * @type {'wfi' | 'wfe' | undefined}
+   */
   sleep = undefined;
   /** A run that has been awake for more cycles than this is a hang. */
   cycleLimit = 500e6;
