@@ -8,34 +8,35 @@ mod vehicle;
 use std::process::ExitCode;
 
 use adm::testing::Sim;
-use adm::{Config, Policy, Stats, TaskSet, us};
-use vehicle::{CRITICAL, LEAD_IN, OVERLOAD, OVERRUN_PERCENT, RUN_TIME, TASKS};
+use adm::{Config, JoinHandle, Policy, Stats, TaskSet, us};
+use vehicle::{CRITICAL, OVERLOAD, OVERRUN_PERCENT, RUN_TIME, TASKS};
 
 const CONFIG: Config = Config::new().overhead(us(50));
 static DMS: TaskSet<11> = TaskSet::with(CONFIG.policy(Policy::Dms), TASKS);
 static ADM: TaskSet<11> = TaskSet::with(CONFIG, TASKS);
 
-fn spawn_vehicle() {
+/// Spawns the tasks. Each ends by itself, just short of the releases that follow `RUN_TIME`.
+fn spawn_vehicle() -> [JoinHandle<impl Sized>; 11] {
     let start = adm::now();
-    for (index, task) in TASKS.into_iter().enumerate() {
-        adm::spawn(task, vehicle::drive(index, start, OVERRUN_PERCENT)).expect("it is in the set");
+    std::array::from_fn(|index| {
+        let code = adm::timeout(RUN_TIME, vehicle::drive(index, start, OVERRUN_PERCENT));
+        adm::spawn(TASKS[index], code).expect("it is in the set")
+    })
+}
+
+async fn run_vehicle() -> [Stats; 11] {
+    for task in spawn_vehicle() {
+        task.await.expect("no task panics");
     }
+    TASKS.map(adm::stats)
 }
 
 fn in_virtual_time(tasks: &TaskSet<11>) -> [Stats; 11] {
-    let mut sim = Sim::new(tasks);
-    sim.enter(spawn_vehicle);
-    sim.run_for(LEAD_IN + RUN_TIME);
-    TASKS.map(|task| sim.stats(task))
+    Sim::new(tasks).block_on(RUN_TIME * 2, run_vehicle())
 }
 
 fn in_real_time(tasks: &TaskSet<11>) -> [Stats; 11] {
-    adm::run(tasks, async {
-        spawn_vehicle();
-        // It stops just short of the next releases, which would keep this background task waiting.
-        adm::sleep(RUN_TIME).await;
-        TASKS.map(adm::stats)
-    })
+    adm::run(tasks, run_vehicle())
 }
 
 fn columns(stats: &Stats) -> String {
