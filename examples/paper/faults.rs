@@ -38,12 +38,13 @@ struct Job {
 }
 
 impl Burst {
-    /// A burst with this worst-case effective load, where 1 is 100%.
-    pub fn draw(tasks: &[Analysis], load: f64, rng: &mut Rng) -> Self {
+    /// A burst with this worst-case effective load, where 1 is 100%. The first `sound` tasks are
+    /// never struck.
+    pub fn draw(tasks: &[Analysis], sound: usize, load: f64, rng: &mut Rng) -> Self {
         loop {
             let mut burst = Self(vec![Harm::default(); tasks.len()]);
             for _ in 0..MOST_DRAWS {
-                let worse = burst.with_one_more_fault(tasks, rng);
+                let worse = burst.with_one_more_fault(tasks, sound, rng);
                 match worse.load(tasks) {
                     reached if reached > load => {}
                     reached if reached >= load - TOLERANCE => return worse,
@@ -53,15 +54,15 @@ impl Burst {
         }
     }
 
-    fn with_one_more_fault(&self, tasks: &[Analysis], rng: &mut Rng) -> Self {
+    fn with_one_more_fault(&self, tasks: &[Analysis], sound: usize, rng: &mut Rng) -> Self {
         let mut harms = self.0.clone();
-        let mut index = rng.u8(..tasks.len() as u8) as usize;
+        let mut index = rng.u8(sound as u8..tasks.len() as u8) as usize;
         match rng.u8(..3) {
             0 => harms[index].re_executions += 1,
             1 => harms[index].overrun += rng.u64(1..=tasks[index].wcet().as_micros()),
             _ => {
                 while tasks[index].is_periodic() {
-                    index = rng.u8(..tasks.len() as u8) as usize;
+                    index = rng.u8(sound as u8..tasks.len() as u8) as usize;
                 }
                 harms[index].extra_arrivals.push(rng.u64(1..BURST_LENGTH));
             }
