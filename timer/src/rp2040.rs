@@ -2,9 +2,10 @@
 
 #![allow(unsafe_code)]
 
+use core::arch::asm;
 use core::cell::{Cell, UnsafeCell};
 use core::marker::PhantomData;
-use core::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
+use core::sync::atomic::{AtomicBool, AtomicUsize, Ordering, fence};
 use core::task::Waker;
 
 use critical_section::Mutex;
@@ -23,11 +24,13 @@ const CLEAR: usize = 0x3000;
 const ALARM: Register = Register(TIMER + 0x1c);
 const RAW_HIGH: Register = Register(TIMER + 0x24);
 const RAW_LOW: Register = Register(TIMER + 0x28);
-const ACKNOWLEDGE: Register = Register(TIMER + 0x34);
+/// The alarms that have fired. Writing a bit clears it.
+const FIRED: Register = Register(TIMER + 0x34);
 const ENABLE: Register = Register(TIMER + SET + 0x38);
 const FORCE: Register = Register(TIMER + SET + 0x3c);
 const UNFORCE: Register = Register(TIMER + CLEAR + 0x3c);
 const NVIC_ENABLE: Register = Register(0xe000_e100);
+const NVIC_UNPEND: Register = Register(0xe000_e280);
 /// Alarm 3 has bit 3 both in the timer and in the NVIC.
 const BIT: u32 = 1 << 3;
 
@@ -89,9 +92,33 @@ impl Rp2040Alarm {
         NVIC_ENABLE.write(BIT);
         &Self(PhantomData)
     }
+
+    #[cold]
+    #[inline(never)]
+    fn ring_if_past(&self, at: Instant) {
+        if at <= self.now() {
+            FORCE.write(BIT);
+        }
+    }
+}
+
+/// Runs `call` with this core's interrupts masked. Unlike a critical section, it leaves the other
+/// core free.
+#[inline(always)]
+fn masked<R>(call: impl FnOnce() -> R) -> R {
+    let before: u32;
+    // SAFETY: masking interrupts breaks no one's critical section.
+    unsafe {
+        asm!("mrs {}, PRIMASK", "cpsid i", out(reg) before, options(nostack, preserves_flags))
+    };
+    let result = call();
+    // SAFETY: it puts back what it found.
+    unsafe { asm!("msr PRIMASK, {}", in(reg) before, options(nostack, preserves_flags)) };
+    result
 }
 
 #[cold]
+#[inline(never)]
 fn install(bell: &Waker) {
     critical_section::with(|_| {
         if !BELL.ready.load(Ordering::Relaxed) {
@@ -103,7 +130,7 @@ fn install(bell: &Waker) {
 }
 
 impl Port for Rp2040Alarm {
-    #[inline]
+    #[inline(always)]
     fn now(&self) -> Instant {
         loop {
             let (high, low) = (RAW_HIGH.read(), RAW_LOW.read());
@@ -115,27 +142,44 @@ impl Port for Rp2040Alarm {
 
     #[inline]
     fn ring(&self) {
-        // From the other core only an interrupt can suspend a preemptible task.
+        // From the other core only an interrupt can end a sleep, or suspend a preemptible task.
         if cpu::core() != HOME_CORE.load(Ordering::Relaxed) {
+            fence(Ordering::SeqCst);
             FORCE.write(BIT);
         }
-        cpu::ring();
     }
 
-    #[inline]
+    /// `wfi` ends on a pending interrupt even while masked. So none fits between the load and the
+    /// sleep, and the alarm can end the sleep without the cost of its handler.
+    #[inline(always)]
     fn idle(&self, _until: Instant, calm: &AtomicBool) {
-        cpu::sleep_while(calm);
+        let sleep = || {
+            if !calm.load(Ordering::Relaxed) {
+                return true;
+            }
+            // SAFETY: a hint.
+            unsafe { asm!("wfi", options(nostack, preserves_flags)) };
+            let fired = FIRED.read() & BIT != 0;
+            if fired {
+                FIRED.write(BIT);
+                // If the line has yet to fall, the handler runs after all, which does no harm.
+                NVIC_UNPEND.write(BIT);
+            }
+            fired
+        };
+        while !masked(sleep) {}
     }
 
-    #[inline]
+    #[inline(always)]
     fn set_alarm(&self, at: Instant, bell: &Waker) {
         if !BELL.ready.load(Ordering::Relaxed) {
             install(bell);
         }
         // The alarm matches 32 bits, so a distant one rings early and is set again.
         ALARM.write(at.as_ticks() as u32);
-        if at <= self.now() {
-            FORCE.write(BIT);
+        let is_just_ahead = (at.as_ticks() as u32).wrapping_sub(RAW_LOW.read()) as i32 > 0;
+        if !is_just_ahead {
+            self.ring_if_past(at);
         }
     }
 
@@ -148,7 +192,7 @@ impl Port for Rp2040Alarm {
 #[unsafe(no_mangle)]
 extern "C" fn TIMER_IRQ_3() {
     UNFORCE.write(BIT);
-    ACKNOWLEDGE.write(BIT);
+    FIRED.write(BIT);
     if BELL.ready.load(Ordering::Acquire) {
         // SAFETY: `ready` is set, so the waker is never written again.
         if let Some(bell) = unsafe { &*BELL.waker.get() } {

@@ -5,7 +5,7 @@
 
 use super::config::Config;
 use super::set::MAX_TASKS;
-use super::task::{Task, Yields};
+use super::task::{OnBacklog, OnLate, Task, Yields};
 use super::time::{Span, Ticks, max, span};
 
 /// A set of tasks, one bit for each rank.
@@ -92,6 +92,15 @@ pub(crate) struct Plan<'a> {
     pub(crate) entries: &'a [Entry],
     /// How many have deadlines.
     pub(crate) ranked: usize,
+    pub(crate) digest: Digest,
+}
+
+/// What an executor needs to know of the whole set. Working it out early keeps the code out of flash.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Digest {
+    /// See [`Plan::background_stretch`].
+    pub(crate) background_stretch: Span,
+    pub(crate) drops_jobs: bool,
 }
 
 impl Plan<'_> {
@@ -104,17 +113,35 @@ impl Plan<'_> {
 
     /// The background stretch that the analysis counted. If it counted none, the longest that is
     /// sure to make no job late.
-    pub(crate) fn background_stretch(&self) -> Span {
-        let (ranked, background) = self.entries.split_at(self.ranked);
-        let declared = background
-            .iter()
-            .fold(0, |most, entry| entry.stretch().max(most));
+    pub(super) const fn background_stretch(&self) -> Span {
+        let (mut least_spare, mut declared, mut index) = (Span::MAX, 0, 0);
+        while index < self.entries.len() {
+            let entry = &self.entries[index];
+            if index < self.ranked && entry.spare < least_spare {
+                least_spare = entry.spare;
+            } else if index >= self.ranked && entry.stretch() > declared {
+                declared = entry.stretch();
+            }
+            index += 1;
+        }
         match declared {
-            0 => ranked
-                .iter()
-                .fold(Span::MAX, |least, entry| entry.spare.min(least)),
+            0 => least_spare,
             _ => declared + self.config.overhead,
         }
+    }
+
+    /// Whether any task sheds or skips jobs.
+    pub(super) const fn drops_jobs(&self) -> bool {
+        let (mut drops, mut rank) = (false, 0);
+        while rank < self.ranked {
+            let task = &self.entries[rank].task;
+            drops |= !matches!(
+                (task.on_late, task.on_backlog),
+                (OnLate::Finish, OnBacklog::CatchUp)
+            );
+            rank += 1;
+        }
+        drops
     }
 
     /// The CPU time that interrupts and the tasks `above` can ask for within `window`.

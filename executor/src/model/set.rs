@@ -2,7 +2,7 @@
 
 use embassy_time::Duration;
 
-use super::analysis::{Edge, Entry, Plan, above};
+use super::analysis::{Digest, Edge, Entry, Plan, above};
 use super::config::{Config, MAX_INTERRUPTS, Window};
 use super::error::SetError;
 use super::task::{Task, Yields};
@@ -48,6 +48,7 @@ pub struct TaskSet<const N: usize> {
     pub(crate) key: KeyFn,
     len: usize,
     ranked: usize,
+    digest: Digest,
     entries: [Entry; N],
 }
 
@@ -88,6 +89,10 @@ impl<const N: usize> TaskSet<N> {
             key: key::select(&config),
             len: 0,
             ranked: 0,
+            digest: Digest {
+                background_stretch: 0,
+                drops_jobs: false,
+            },
             entries: [Entry::new(Task::background(""), 0, &config); N],
         };
         while set.len < tasks.len() {
@@ -95,6 +100,10 @@ impl<const N: usize> TaskSet<N> {
         }
         check!(set.find_demands());
         set.find_windows();
+        set.digest = Digest {
+            background_stretch: set.plan().background_stretch(),
+            drops_jobs: set.plan().drops_jobs(),
+        };
         Ok(set)
     }
 
@@ -103,6 +112,7 @@ impl<const N: usize> TaskSet<N> {
             config: &self.config,
             entries: self.entries.split_at(self.len).0,
             ranked: self.ranked,
+            digest: self.digest,
         }
     }
 

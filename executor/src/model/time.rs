@@ -15,8 +15,13 @@ pub(crate) const MAX_TICKS: Ticks = 1 << 48;
 pub(crate) const MAX_SPAN: Span = span(min(isize::MAX as Ticks, MAX_TICKS));
 
 /// `ticks`, or the largest span if it does not fit.
+#[inline(always)]
 pub(crate) const fn span(ticks: Ticks) -> Span {
-    min(ticks, Span::MAX as Ticks) as Span
+    if ticks > Span::MAX as Ticks {
+        Span::MAX
+    } else {
+        ticks as Span
+    }
 }
 
 pub(crate) const fn duration(span: Span) -> Duration {

@@ -2,7 +2,8 @@
 
 use embassy_time::Duration;
 
-use super::time::{Span, Ticks, duration, span};
+use super::keep_rolled;
+use super::time::{Span, duration, span};
 
 /// Value in fixed point. The least number stands for minus infinity.
 pub(crate) type Worth = i64;
@@ -73,8 +74,8 @@ impl Value {
     }
 
     /// The value of a job that ends `late` after its deadline, to 1/65536 of `b` or `c`.
-    pub(crate) fn late_by(&self, late: Ticks) -> Worth {
-        let tardiness = self.tardiness as Ticks;
+    pub(crate) fn late_by(&self, late: Span) -> Worth {
+        let tardiness = self.tardiness;
         let (scale, part) = if late <= tardiness && tardiness > 0 {
             (Worth::from(self.benefit), tardiness - late)
         } else if self.cost == Self::INFINITE {
@@ -82,7 +83,7 @@ impl Value {
         } else {
             (-Worth::from(self.cost), late - tardiness)
         };
-        scale * Worth::from(fraction(span(part), self.tardiness))
+        scale * Worth::from(fraction(part, tardiness))
     }
 }
 
@@ -91,13 +92,13 @@ fn fraction(mut part: Span, whole: Span) -> u32 {
     if part >= whole {
         return 1 << FRACTION_BITS;
     }
-    // The leading one counts the rounds, so that the compiler does not unroll them.
-    let mut quotient = 1;
-    while quotient < 1 << FRACTION_BITS {
+    let mut quotient = 0;
+    for _ in 0..FRACTION_BITS {
+        keep_rolled();
         let rest = whole - part;
         let bit = part >= rest;
         part = if bit { part - rest } else { part * 2 };
         quotient = quotient << 1 | u32::from(bit);
     }
-    quotient - (1 << FRACTION_BITS)
+    quotient
 }

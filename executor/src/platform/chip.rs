@@ -95,7 +95,7 @@ impl<const N: usize> Executor<N> {
         port: &'static dyn Port,
         main: F,
     ) -> F::Output {
-        self.start(tasks, port).block_on(main)
+        self.start(tasks, port).block_on(port, main)
     }
 
     /// As [`run`](Self::run), as one future in another executor, such as Embassy's thread or
@@ -147,6 +147,7 @@ mod memory {
 
     use super::{Port, TaskSet};
     use crate::policy::slot::Slot;
+    use crate::policy::timers::TimerNodes;
     use crate::runtime::home::Home;
     use crate::runtime::run::Runtime;
     use crate::runtime::state::Parts;
@@ -158,9 +159,10 @@ mod memory {
         root: Node,
         nodes: [Node; N],
         slots: UnsafeCell<[MaybeUninit<Slot<'static>>; N]>,
+        timers: UnsafeCell<[TimerNodes; N]>,
     }
 
-    // SAFETY: `start` gives the slots to one runtime, once, and the rest is `Sync`.
+    // SAFETY: `start` gives the slots and timers to one runtime, once, and the rest is `Sync`.
     unsafe impl<const N: usize> Sync for Memory<N> {}
 
     impl<const N: usize> Memory<N> {
@@ -170,6 +172,7 @@ mod memory {
                 root: Node::new(),
                 nodes: [const { Node::new() }; N],
                 slots: UnsafeCell::new([const { MaybeUninit::uninit() }; N]),
+                timers: UnsafeCell::new([[0; 2]; N]),
             }
         }
 
@@ -186,13 +189,14 @@ mod memory {
                 root,
                 nodes,
                 slots,
+                timers,
             } = self;
-            // SAFETY: nothing has used the hub, the nodes or the slots before, and all are static.
-            let slots = unsafe {
+            // SAFETY: nothing has used any of this memory before, and all of it is static.
+            let (slots, timers) = unsafe {
                 hub.home.set_port(port);
                 root.attach(hub);
                 nodes.iter().for_each(|node| node.attach(hub));
-                &mut *slots.get()
+                (&mut *slots.get(), &mut *timers.get())
             };
             let plan = tasks.plan();
             let slots = &mut slots[..plan.ranked];
@@ -207,6 +211,7 @@ mod memory {
                 nodes,
                 root,
                 slots,
+                timers: &mut timers[..plan.ranked],
                 plan,
                 key: tasks.key,
             }))

@@ -3,10 +3,13 @@
 //! Only a task's oldest job has a place here. The jobs behind it are implied by the period or wait
 //! in a handle's backlog, and each is judged from its own arrival when its turn comes.
 
+use core::hint::cold_path;
+
 use super::event::{EventKind, Surge};
 use super::scheduler::{Outside, Scheduler};
-use super::slot::{Phase, Source};
+use super::slot::{Mark, Phase, Source};
 use super::stats::count;
+use super::timers::{FOREVER, REACH};
 use crate::model::task::OnBacklog;
 use crate::model::time::{Span, Ticks, span};
 
@@ -22,8 +25,11 @@ impl<O: Outside> Scheduler<'_, O> {
     /// A waker fired at `at`.
     #[inline]
     pub(crate) fn wake(&mut self, rank: usize, at: Ticks) {
-        let slot = &self.slots[rank];
         self.ready.insert(rank);
+        if !O::has_sporadic_jobs() {
+            return;
+        }
+        let slot = &self.slots[rank];
         match slot.source {
             Source::Wake if slot.phase == Phase::Idle => self.arrive(rank, at, Phase::Tentative),
             Source::Handle => {}
@@ -37,16 +43,15 @@ impl<O: Outside> Scheduler<'_, O> {
         if self.slots[rank].phase == Phase::Idle {
             self.arrive(rank, self.now, Phase::Tentative);
         }
-        let slot = &mut self.slots[rank];
-        slot.phase = Phase::Begun;
-        slot.accept(rank, &mut self.outside);
+        self.slots[rank].phase = Phase::Begun;
+        self.accept(rank);
         self.review(rank);
     }
 
     /// Voids the job. A tentative one leaves no trace in the counts.
     pub(crate) fn withdraw(&mut self, rank: usize) {
         let slot = &mut self.slots[rank];
-        if slot.phase == Phase::Tentative && slot.marks.missed {
+        if O::has_sporadic_jobs() && slot.phase == Phase::Tentative && slot.has(Mark::Missed) {
             slot.stats.late = slot.stats.late.saturating_sub(1);
         }
         if slot.phase != Phase::Idle {
@@ -57,105 +62,146 @@ impl<O: Outside> Scheduler<'_, O> {
         self.review(rank);
     }
 
-    /// The task's code has come to the end of its job, if it had one.
-    #[inline(never)]
-    pub(crate) fn finish(&mut self, rank: usize) {
-        let mut slot = &mut self.slots[rank];
-        if slot.phase != Phase::Begun {
-            return;
-        }
-        let response = span(self.now - slot.arrival);
-        slot.stats.respond(response);
-        if response > slot.entry.demand {
-            self.mark_delays(rank, response);
-            slot = &mut self.slots[rank];
-        }
-        if slot.marks.missed {
-            let late = self.now.saturating_sub(slot.deadline());
-            self.end_late(rank, EventKind::Finished, late, self.now);
-            return self.move_on(rank);
-        }
-        self.outside
-            .report(EventKind::Finished, rank, slot, self.now);
-        slot.stats.end_job(slot.value.on_time());
-        // It was on time, so no later job is a whole period behind.
-        (slot.phase, slot.skipped, self.sliding) = (Phase::Idle, 0, false);
-        let is_early = self.now < slot.next;
-        if !self.by_rank {
-            self.forget_window(rank);
-        }
-        if !(is_early && self.timers.let_go(rank)) {
-            self.review(rank);
+    /// As [`finish`](Self::finish), with the ordinary case in line: a job that ends within its demand.
+    #[inline(always)]
+    pub(crate) fn finish_inline(&mut self, rank: usize) {
+        if self.ordinary
+            && let Some(slot) = self.slots.get_mut(rank)
+            && slot.phase == Phase::Begun
+            && self.now - slot.arrival <= slot.entry.demand as Ticks
+        {
+            slot.stats.respond((self.now - slot.arrival) as Span);
+            self.end_on_time(rank);
+        } else {
+            cold_path();
+            self.finish(rank);
         }
     }
 
-    #[cold]
-    fn move_on(&mut self, rank: usize) {
+    /// The running task's code has come to the end of its job, if it had one.
+    #[inline(never)]
+    pub(crate) fn finish(&mut self, rank: usize) {
+        let slot = &mut self.slots[rank];
+        if slot.phase != Phase::Begun {
+            return;
+        }
+        let (response, deadline) = (span(self.now - slot.arrival), slot.entry.task.deadline);
+        slot.stats.respond(response);
+        self.sliding = false;
+        self.mark_delays(rank, response);
+        if response <= deadline {
+            self.forget_window(rank);
+            return self.end_on_time(rank);
+        }
+        let late = span(self.now - self.slots[rank].deadline());
+        self.end_late(rank, EventKind::Finished, late, self.now);
         self.skip_backlog(rank);
         self.review(rank);
     }
 
-    /// Serves the first timer, which is due. Most often that releases a periodic job, at which
-    /// there is no need to look until its quiet time is over.
+    #[inline(always)]
+    fn end_on_time(&mut self, rank: usize) {
+        self.emit(EventKind::Finished, rank);
+        self.slots[rank].end_on_time();
+        if !self.timers.let_go(rank) {
+            self.review(rank);
+        }
+    }
+
+    /// Reports a job that has had more CPU time than its budget, unless that is known.
+    #[cold]
     #[inline(never)]
-    pub(super) fn expire(&mut self) {
-        let rank = self.timers.first.rank;
+    pub(crate) fn overrun(&mut self, rank: usize) {
         let slot = &mut self.slots[rank];
-        let arrival = slot.next;
-        if slot.phase != Phase::Idle || slot.source != Source::Period || arrival > self.now {
-            return self.review(rank);
+        if matches!(slot.phase, Phase::Pending | Phase::Begun) && !slot.has(Mark::Overran) {
+            slot.mark(Mark::Overran);
+            count(&mut slot.stats.overruns);
+            self.emit_at(EventKind::Surge(Surge::Overrun), rank, |slot, now| {
+                now.saturating_sub((slot.used - slot.entry.budget) as Ticks)
+            });
         }
-        slot.arrive(arrival, Phase::Pending, self.has_windows);
-        slot.next = arrival + slot.entry.task.period;
-        self.ready.insert(rank);
-        self.outside
-            .report(EventKind::Arrived, rank, slot, slot.arrival);
-        let (mut due, mut next) = (slot.arrival + slot.quiet_time() as Ticks, slot.next);
-        if due <= self.now {
-            due = self.update(rank);
-            next = self.slots[rank].next;
+    }
+
+    /// Serves a timer that is due. Most often that releases a periodic job, at which there is no
+    /// need to look until its quiet time is over.
+    #[inline(always)]
+    pub(super) fn expire(&mut self, rank: usize) {
+        if let Some(slot) = self.slots.get_mut(rank)
+            && (slot.phase, slot.source) == (Phase::Idle, Source::Period)
+            && slot.entry.task.period <= REACH as Ticks
+            // A timer that is early gives an age far beyond any deadline.
+            && self.now.wrapping_sub(slot.next) < slot.entry.task.deadline as Ticks
+        {
+            let age = (self.now - slot.next) as Span;
+            let (period, quiet) = (slot.entry.task.period as Span, slot.quiet_time());
+            slot.arrive(slot.next, Phase::Pending);
+            slot.next += period as Ticks;
+            self.ready.insert(rank);
+            self.emit_at(EventKind::Arrived, rank, |slot, _| slot.arrival);
+            let wait = if age < quiet {
+                quiet - age
+            } else {
+                self.watch_new(rank, age)
+            };
+            self.timers.hold(rank, wait, period - age);
+        } else {
+            cold_path();
+            self.review(rank);
         }
-        self.timers.hold(self.slots, rank, due, next);
+    }
+
+    /// As [`watch`](Self::watch), for a job that is not yet at its deadline, and so cannot be shed.
+    #[cold]
+    #[inline(never)]
+    fn watch_new(&mut self, rank: usize, age: Span) -> Span {
+        let left = self.slots[rank].entry.task.deadline - age;
+        self.watch(rank).min(left)
     }
 
     /// Does whatever has fallen due for one task, and sets its timer.
     #[inline(never)]
     pub(crate) fn review(&mut self, rank: usize) {
-        let due = self.update(rank);
-        self.timers.set(self.slots, rank, due);
-    }
-
-    /// Does whatever has fallen due for one task, and gives when it is due next.
-    #[inline(never)]
-    fn update(&mut self, rank: usize) -> Ticks {
-        loop {
+        let wait = loop {
             let slot = &self.slots[rank];
             if slot.phase == Phase::Idle {
                 let arrival = match slot.source {
                     Source::Period if slot.next <= self.now => slot.next,
-                    Source::Period => return slot.next,
-                    Source::Handle => match self.outside.take_arrival(rank) {
-                        // A handle fired since the clock was read is a little ahead of `now`.
-                        Some(at) => at.min(self.now),
-                        None => return Ticks::MAX,
-                    },
-                    Source::Wake | Source::Nothing => return Ticks::MAX,
+                    Source::Period => break self.until(slot.next),
+                    Source::Handle if O::has_sporadic_jobs() => {
+                        match self.outside.take_arrival(rank) {
+                            // A handle fired since the clock was read is a little ahead of `now`.
+                            Some(at) => at.min(self.now),
+                            None => break FOREVER,
+                        }
+                    }
+                    _ => break FOREVER,
                 };
                 self.arrive(rank, arrival, Phase::Pending);
                 self.ready.insert(rank);
                 continue;
             }
-            let shed_at = slot.shed_at();
-            if self.now < shed_at {
-                return self.watch(rank).min(shed_at);
-            }
-            self.shed(rank, shed_at);
-        }
+            let limit = match slot.shed_at().filter(|_| O::drops_jobs()) {
+                Some(at) if at <= self.now => {
+                    self.shed(rank, at);
+                    continue;
+                }
+                Some(at) => self.until(at),
+                None => FOREVER,
+            };
+            break self.watch(rank).min(self.watch_backlog(rank)).min(limit);
+        };
+        self.timers.set(rank, wait);
     }
 
-    /// Reports what has happened to the job by now, and gives the time of the next such thing.
+    /// The wait for a time that is still to come.
+    #[inline(always)]
+    fn until(&self, at: Ticks) -> Span {
+        span(at - self.now).min(FOREVER - 1)
+    }
+
+    /// Reports what has happened to the job by now, and gives the wait for the next such thing.
     #[inline(never)]
-    fn watch(&mut self, rank: usize) -> Ticks {
+    fn watch(&mut self, rank: usize) -> Span {
         let mut slot = &mut self.slots[rank];
         let (entry, age) = (slot.entry, span(self.now - slot.arrival));
         let mut next = entry.demand + 1;
@@ -163,81 +209,98 @@ impl<O: Outside> Scheduler<'_, O> {
             self.mark_delays(rank, age);
             slot = &mut self.slots[rank];
             next = if age > entry.task.deadline {
-                Span::MAX
+                FOREVER
             } else {
                 entry.task.deadline + 1
             };
         }
-        if slot.marks.open {
+        if self.has_windows && !slot.has(Mark::WindowClosed) {
             let edge = slot.edge(slot.used);
             if age >= edge {
-                (slot.marks.open, slot.closed_after) = (false, edge);
+                slot.mark(Mark::WindowClosed);
+                slot.closed_after = edge;
                 self.closed.insert(rank);
-                (self.by_rank, self.mode_cause) = (false, rank);
-                let at = slot.arrival + edge as Ticks;
-                self.outside.report(EventKind::WindowClosed, rank, slot, at);
+                (self.ordinary, self.mode_cause) = (false, rank);
+                self.emit_at(EventKind::WindowClosed, rank, |slot, _| {
+                    slot.arrival + edge as Ticks
+                });
             } else if edge < next && self.running == rank {
-                self.sliding = true;
+                (self.sliding, self.ordinary) = (true, false);
                 next = next.min(slot.edge_if_running(age));
             } else {
                 next = next.min(edge);
             }
         }
-        let due = if next == Span::MAX {
-            Ticks::MAX
-        } else {
-            slot.arrival + next as Ticks
-        };
-        // After an early arrival, the window of a job in the backlog can close before the oldest's.
-        if slot.source == Source::Handle
-            && slot.marks.open
+        if next == FOREVER { FOREVER } else { next - age }
+    }
+
+    /// After an early arrival, the window of a job in the backlog can close before the oldest's.
+    #[inline(always)]
+    fn watch_backlog(&mut self, rank: usize) -> Span {
+        let slot = &self.slots[rank];
+        if O::has_sporadic_jobs()
+            && slot.source == Source::Handle
+            && self.has_windows
+            && !slot.has(Mark::WindowClosed)
             && let Some(arrival) = self.outside.peek_arrival(rank)
         {
             let closes = arrival + slot.edge(0) as Ticks;
             if closes > self.now {
-                return due.min(closes);
+                return self.until(closes);
             }
             self.closed_behind.insert(rank);
-            (self.by_rank, self.mode_cause) = (false, rank);
+            (self.ordinary, self.mode_cause) = (false, rank);
         }
-        due
+        FOREVER
     }
 
-    #[inline(never)]
+    #[inline]
     fn arrive(&mut self, rank: usize, at: Ticks, phase: Phase) {
-        let slot = &mut self.slots[rank];
-        slot.arrive(at, phase, self.has_windows);
-        self.outside.report(EventKind::Arrived, rank, slot, at);
+        self.slots[rank].arrive(at, phase);
+        self.emit_at(EventKind::Arrived, rank, |_, _| at);
         if phase != Phase::Tentative {
-            slot.accept(rank, &mut self.outside);
+            self.accept(rank);
         }
     }
 
-    /// Reports a job of this `age`, which is past its demand or at its shedding.
+    /// The arrival is real, so the next is measured from it.
+    #[inline]
+    fn accept(&mut self, rank: usize) {
+        let slot = &mut self.slots[rank];
+        let early = slot.arrival < slot.next;
+        slot.next = slot.arrival + slot.entry.task.period;
+        if early {
+            self.emit_at(EventKind::Surge(Surge::EarlyArrival), rank, |slot, _| {
+                slot.arrival
+            });
+        }
+    }
+
+    /// Reports a job of this `age` if it is past its demand, and if it is past its deadline.
     #[inline(never)]
     fn mark_delays(&mut self, rank: usize, age: Span) {
         let slot = &mut self.slots[rank];
-        if !core::mem::replace(&mut slot.marks.surged, true) {
-            let at = slot.arrival + slot.entry.demand as Ticks;
-            self.outside
-                .report(EventKind::Surge(Surge::PastDemand), rank, slot, at);
+        let misses = age > slot.entry.task.deadline && !slot.has(Mark::Missed);
+        if age > slot.entry.demand && !slot.has(Mark::Surged) {
+            slot.mark(Mark::Surged);
+            self.emit_at(EventKind::Surge(Surge::PastDemand), rank, |slot, _| {
+                slot.arrival + slot.entry.demand as Ticks
+            });
         }
-        if age > slot.entry.task.deadline && !slot.marks.missed {
+        if misses {
             self.miss(rank);
         }
     }
 
     #[cold]
-    #[inline(never)]
     fn miss(&mut self, rank: usize) {
         let slot = &mut self.slots[rank];
-        slot.marks.missed = true;
+        slot.mark(Mark::Missed);
         count(&mut slot.stats.late);
         self.protected_misses = self
             .protected_misses
             .wrapping_add(u32::from(slot.escalated > 0));
-        self.outside
-            .report(EventKind::Missed, rank, slot, slot.deadline());
+        self.emit_at(EventKind::Missed, rank, |slot, _| slot.deadline());
     }
 
     #[cold]
@@ -250,16 +313,15 @@ impl<O: Outside> Scheduler<'_, O> {
             self.ready.insert(rank);
         }
         self.mark_delays(rank, Span::MAX);
-        self.end_late(rank, EventKind::Shed, Ticks::MAX, at);
+        self.end_late(rank, EventKind::Shed, Span::MAX, at);
         self.skip_backlog(rank);
     }
 
     /// If the task asks for that, drops each periodic job whose successor has arrived too.
     #[cold]
-    #[inline(never)]
     fn skip_backlog(&mut self, rank: usize) {
         let mut skipped = 0u8;
-        loop {
+        while O::drops_jobs() {
             let slot = &mut self.slots[rank];
             let (task, arrival) = (&slot.entry.task, slot.next);
             if task.on_backlog != OnBacklog::Skip
@@ -273,25 +335,25 @@ impl<O: Outside> Scheduler<'_, O> {
             count(&mut slot.stats.skipped);
             self.arrive(rank, arrival, Phase::Pending);
             self.miss(rank);
-            self.end_late(rank, EventKind::Skipped, Ticks::MAX, self.now);
+            self.end_late(rank, EventKind::Skipped, Span::MAX, self.now);
         }
     }
 
     /// Ends a job at `at`, with the value of one that is this `late`.
     #[cold]
-    #[inline(never)]
-    fn end_late(&mut self, rank: usize, how: EventKind, late: Ticks, at: Ticks) {
+    fn end_late(&mut self, rank: usize, how: EventKind, late: Span, at: Ticks) {
+        self.emit_at(how, rank, |_, _| at);
         let slot = &mut self.slots[rank];
-        self.outside.report(how, rank, slot, at);
         slot.stats.end_job(slot.value.late_by(late));
         slot.phase = Phase::Idle;
         self.forget_window(rank);
     }
 
     /// The job has gone, and so has its part in an overload.
+    #[cold]
     #[inline(never)]
     fn forget_window(&mut self, rank: usize) {
-        if !(self.closed | self.closed_behind).is_empty() {
+        if self.is_overloaded() {
             self.closed.remove(rank);
             self.closed_behind.remove(rank);
             self.mode_cause = rank;

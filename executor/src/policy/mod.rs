@@ -7,4 +7,4 @@ pub(crate) mod ranks;
 pub(crate) mod scheduler;
 pub(crate) mod slot;
 pub(crate) mod stats;
-mod timers;
+pub(crate) mod timers;

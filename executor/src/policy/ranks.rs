@@ -9,7 +9,7 @@ use crate::model::set::MAX_TASKS;
 const BITS: usize = u32::BITS as usize;
 const _: () = assert!(MAX_TASKS <= 2 * BITS);
 
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct RankSet([u32; 2]);
 
 impl RankSet {
@@ -38,19 +38,28 @@ impl RankSet {
     /// Removes the most urgent rank, and gives it.
     #[inline(always)]
     pub(crate) fn pop(&mut self) -> Option<usize> {
-        let (word, base) = match &mut self.0 {
-            [0, 0] => return None,
-            [0, high] => (high, BITS),
-            [low, _] => (low, 0),
+        let [low, high] = &mut self.0;
+        let take = |word: &mut u32| {
+            let rank = word.trailing_zeros() as usize;
+            *word &= *word - 1;
+            rank
         };
-        let rank = base + word.trailing_zeros() as usize;
-        *word &= *word - 1;
-        Some(rank)
+        if *low != 0 {
+            Some(take(low))
+        } else if *high != 0 {
+            Some(BITS + take(high))
+        } else {
+            None
+        }
     }
+}
 
-    /// The most urgent rank.
+/// From the most urgent rank. Unlike [`pop`](RankSet::pop), it is not inlined.
+impl Iterator for RankSet {
+    type Item = usize;
+
     #[inline(never)]
-    pub(crate) fn first(mut self) -> Option<usize> {
+    fn next(&mut self) -> Option<usize> {
         self.pop()
     }
 }
@@ -94,7 +103,7 @@ mod tests {
         }
         set.remove(40);
         assert!(set.contains(32) && !set.contains(40) && !set.contains(39));
-        assert!(core::iter::from_fn(|| set.pop()).eq([0, 7, 31, 32, 63]));
+        assert!(set.by_ref().eq([0, 7, 31, 32, 63]));
         assert!(set.is_empty());
     }
 }

@@ -6,12 +6,12 @@
 use super::event::{EventKind, Mode};
 use super::key::{self, Key, KeyFn};
 use super::ranks::RankSet;
-use super::slot::Slot;
-use super::timers::Timers;
+use super::slot::{Slot, Slots};
+use super::timers::{TimerNodes, Timers};
 use crate::model::analysis::Plan;
 use crate::model::config::Policy;
 use crate::model::set::MAX_TASKS;
-use crate::model::time::Ticks;
+use crate::model::time::{Span, Ticks};
 use crate::model::value::Value;
 
 /// What the scheduler needs from the runtime.
@@ -27,20 +27,19 @@ pub(crate) trait Outside {
     /// Removes that arrival.
     fn take_arrival(&mut self, rank: usize) -> Option<Ticks>;
 
-    /// Emits an event if it is wanted.
-    #[inline(always)]
-    fn report(&mut self, kind: EventKind, rank: usize, slot: &Slot<'_>, at: Ticks) {
-        if self.wants(kind) {
-            self.emit(kind, rank, slot, at);
-        }
-    }
+    /// False if no task's source can be a wake or a handle, so that the code for them can go.
+    fn has_sporadic_jobs() -> bool;
+
+    /// False if no task sheds or skips jobs, likewise.
+    fn drops_jobs() -> bool;
 }
 
 /// What every turn uses comes first, where a small core reaches it with its shortest loads.
 #[repr(C)]
 pub(crate) struct Scheduler<'a, O> {
-    /// Rank alone decides, and the mode is normal. While it is false, each `advance` looks again.
-    pub(crate) by_rank: bool,
+    /// The first ready rank runs, and a turn has nothing else to look at. Whatever makes that untrue,
+    /// here or in the runtime, clears it, and the runtime sets it again.
+    pub(crate) ordinary: bool,
     /// The due time of the task that is `running` counts on its keeping the CPU.
     pub(super) sliding: bool,
     pub(super) has_windows: bool,
@@ -48,11 +47,11 @@ pub(crate) struct Scheduler<'a, O> {
     /// The task that has the CPU or has just had it. No rank, if that is in the background or none.
     pub(super) running: usize,
     /// The time of all that happens, until the runtime moves it on.
-    pub(crate) now: Ticks,
+    pub(super) now: Ticks,
     /// Tasks that want the CPU, apart from the one that has it.
     pub(crate) ready: RankSet,
-    pub(crate) slots: &'a mut [Slot<'a>],
-    pub(super) timers: Timers,
+    pub(crate) slots: Slots<'a>,
+    pub(super) timers: Timers<'a>,
     pub(crate) outside: O,
     /// Tasks whose oldest job's window is closed.
     pub(crate) closed: RankSet,
@@ -69,20 +68,27 @@ pub(crate) struct Scheduler<'a, O> {
 }
 
 impl<'a, O: Outside> Scheduler<'a, O> {
-    /// `slots` holds a new slot for each ranked entry of `plan`.
+    /// `slots`, which are new, and `timers` have one element for each ranked entry of `plan`.
     #[inline(always)]
-    pub(crate) fn new(plan: Plan<'a>, key: KeyFn, slots: &'a mut [Slot<'a>], outside: O) -> Self {
+    pub(crate) fn new(
+        plan: Plan<'a>,
+        key: KeyFn,
+        slots: &'a mut [Slot<'a>],
+        timers: &'a mut [TimerNodes],
+        outside: O,
+        now: Ticks,
+    ) -> Self {
         let policy = plan.config.policy;
         Self {
-            by_rank: false,
+            ordinary: false,
             sliding: false,
             has_windows: policy == Policy::Adm,
             mode: Mode::Normal,
             running: usize::MAX,
-            now: 0,
+            now,
             ready: RankSet::EMPTY,
-            timers: Timers::new(slots),
-            slots,
+            timers: Timers::new(timers),
+            slots: Slots(slots),
             outside,
             closed: RankSet::EMPTY,
             closed_behind: RankSet::EMPTY,
@@ -94,73 +100,89 @@ impl<'a, O: Outside> Scheduler<'a, O> {
         }
     }
 
+    #[inline(always)]
+    pub(crate) fn now(&self) -> Ticks {
+        self.now
+    }
+
+    /// Moves the time on, and gives by how much. Nothing happens until [`advance`](Self::advance).
+    #[inline(always)]
+    pub(crate) fn move_to(&mut self, now: Ticks) -> Span {
+        self.timers
+            .pass(now - core::mem::replace(&mut self.now, now))
+    }
+
     /// The earliest that anything can happen with no wake.
     #[inline(always)]
     pub(crate) fn due(&self) -> Ticks {
-        self.timers.first.due
+        let wait = self.timers.wait();
+        wait.map_or(Ticks::MAX, |wait| self.now + wait as Ticks)
     }
 
     /// Reports an event of the task of this rank, which happens now.
     #[inline(always)]
     pub(crate) fn emit(&mut self, kind: EventKind, rank: usize) {
-        if self.outside.wants(kind) {
-            self.emit_wanted(kind, rank);
-        }
+        self.emit_at(kind, rank, |_, now| now);
     }
 
-    #[cold]
-    #[inline(never)]
-    fn emit_wanted(&mut self, kind: EventKind, rank: usize) {
-        self.outside.emit(kind, rank, &self.slots[rank], self.now);
+    /// Reports an event at the time that `when` works out from the task's slot and now.
+    #[inline(always)]
+    pub(super) fn emit_at(
+        &mut self,
+        kind: EventKind,
+        rank: usize,
+        when: impl FnOnce(&Slot<'_>, Ticks) -> Ticks,
+    ) {
+        if self.outside.wants(kind) {
+            let slot = &self.slots[rank];
+            self.outside.emit(kind, rank, slot, when(slot, self.now));
+        }
     }
 
     /// The candidate with the lowest key.
     #[inline(never)]
     pub(crate) fn choose(&self, mut candidates: RankSet) -> Option<usize> {
-        let first = candidates.pop()?;
-        if !self.always_keyed {
-            // Of those with open windows, only the first can win.
-            let open = (candidates & !self.closed).first();
-            candidates = candidates & self.closed;
-            if let Some(open) = open.filter(|_| self.closed.contains(first)) {
-                candidates.insert(open);
-            }
-        }
+        let first = candidates.next()?;
         if candidates.is_empty() {
             return Some(first);
         }
         let mut best = (self.key(first), first);
-        while let Some(rank) = candidates.first() {
-            candidates.remove(rank);
+        let mut last = first;
+        loop {
+            // Of those with open windows, only the first can win.
+            if !self.is_keyed(last) {
+                candidates = candidates & self.closed;
+            }
+            let Some(rank) = candidates.next() else {
+                return Some(best.1);
+            };
             let key = self.key(rank);
             if key < best.0 {
                 best = (key, rank);
             }
+            last = rank;
         }
-        Some(best.1)
     }
 
-    /// Takes the ready task with the lowest key out of the queue.
     #[inline(never)]
-    pub(crate) fn take_lowest_key(&mut self) -> Option<usize> {
-        let first = self.ready.pop()?;
-        if self.ready.is_empty() {
-            return Some(first);
-        }
-        self.ready.insert(first);
-        let rank = self.choose(self.ready)?;
-        self.ready.remove(rank);
-        Some(rank)
+    fn is_keyed(&self, rank: usize) -> bool {
+        self.always_keyed || self.closed.contains(rank)
     }
 
     #[inline(never)]
     fn key(&self, rank: usize) -> Key {
         let slot = &self.slots[rank];
-        if self.always_keyed || self.closed.contains(rank) {
+        if self.is_keyed(rank) {
             (self.key)(slot, self.now)
         } else {
             key::open(slot)
         }
+    }
+
+    /// Notes who gets the CPU next, while all is `ordinary`.
+    #[inline(always)]
+    pub(crate) fn hand_to(&mut self, rank: usize) {
+        self.running = rank;
     }
 
     /// Notes who gets the CPU next. The window of the job that loses it stops sliding.
@@ -173,25 +195,32 @@ impl<'a, O: Outside> Scheduler<'a, O> {
         }
     }
 
-    /// Brings every job up to now: arrivals, shedding and closings, and then the mode.
+    /// Whether the scheduler itself has no reason why a turn should not be `ordinary`.
+    #[inline(always)]
+    pub(crate) fn is_settled(&self) -> bool {
+        self.mode == Mode::Normal && !self.is_overloaded() && !self.always_keyed && !self.sliding
+    }
+
+    #[inline(always)]
+    pub(super) fn is_overloaded(&self) -> bool {
+        !(self.closed | self.closed_behind).is_empty()
+    }
+
+    /// Brings every job up to now: arrivals, shedding and closings. The mode comes next.
     #[inline(always)]
     pub(crate) fn advance(&mut self) {
-        while self.due() <= self.now {
-            self.expire();
-        }
-        if !self.by_rank {
-            self.update_mode();
+        while let Some(rank) = self.timers.due() {
+            self.expire(rank);
         }
     }
 
-    #[inline(never)]
-    fn update_mode(&mut self) {
-        let is_normal = (self.closed | self.closed_behind).is_empty();
-        self.by_rank = is_normal && !self.always_keyed;
-        let mode = if is_normal {
-            Mode::Normal
-        } else {
+    /// Works out the mode, which cannot have changed while all is `ordinary`.
+    #[inline(always)]
+    pub(crate) fn update_mode(&mut self) {
+        let mode = if self.is_overloaded() {
             Mode::Overload
+        } else {
+            Mode::Normal
         };
         if mode != self.mode {
             self.mode = mode;
@@ -203,7 +232,7 @@ impl<'a, O: Outside> Scheduler<'a, O> {
     pub(crate) fn set_value(&mut self, rank: usize, value: Value) -> bool {
         self.slots[rank].value = value;
         let mut costs = [0; MAX_TASKS];
-        for (cost, slot) in costs.iter_mut().zip(&*self.slots) {
+        for (cost, slot) in costs.iter_mut().zip(self.slots.iter()) {
             *cost = slot.value.cost;
         }
         let mut changed = false;
@@ -211,13 +240,13 @@ impl<'a, O: Outside> Scheduler<'a, O> {
         for (rank, &escalated) in protection.iter().enumerate().take(self.slots.len()) {
             let before = core::mem::replace(&mut self.slots[rank].escalated, escalated);
             changed |= (before > 0) != (escalated > 0);
-            self.review_soon(rank, self.now);
+            self.review_in(rank, 0);
         }
         changed
     }
 
-    /// Has [`advance`](Self::advance) look at a task at `at`, which is no later than it is due.
-    pub(crate) fn review_soon(&mut self, rank: usize, at: Ticks) {
-        self.timers.set(self.slots, rank, at);
+    /// Has [`advance`](Self::advance) look at a task after `wait`, which is no later than it is due.
+    pub(crate) fn review_in(&mut self, rank: usize, wait: Span) {
+        self.timers.set(rank, wait);
     }
 }

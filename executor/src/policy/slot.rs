@@ -1,12 +1,12 @@
 //! One task's place in the scheduler: its oldest unfinished job, and that job's window.
 
-use super::event::{EventKind, Surge};
-use super::scheduler::Outside;
-use super::stats::{Stats, count};
+use core::ops::{Deref, DerefMut, Index, IndexMut};
+
+use super::stats::Stats;
 use crate::model::analysis::Entry;
 use crate::model::config::Window;
 use crate::model::task::OnLate;
-use crate::model::time::{Span, Ticks, span};
+use crate::model::time::{Span, Ticks};
 use crate::model::value::Value;
 
 /// Where a task's oldest job stands.
@@ -37,37 +37,31 @@ pub(crate) enum Source {
     Handle,
 }
 
-/// What has been found out about the oldest job, so that each is reported once.
-#[derive(Clone, Copy, Debug, Default)]
-#[repr(align(4))]
-pub(super) struct Marks {
-    pub(super) surged: bool,
-    pub(super) missed: bool,
-    pub(super) overran: bool,
-    /// Its window is open. Never so under the policies that have none.
-    pub(super) open: bool,
+/// Something found out about the oldest job, which is kept so that it is reported once.
+#[derive(Clone, Copy)]
+pub(super) enum Mark {
+    Surged = 1,
+    Missed = 2,
+    Overran = 4,
+    WindowClosed = 8,
 }
 
 /// Bytes come first, where a small core reaches them with its shortest loads.
 #[derive(Debug)]
 #[repr(C)]
 pub(crate) struct Slot<'a> {
-    /// A node of the timer tree, which has one for each slot.
-    pub(super) winner: u8,
     pub(crate) phase: Phase,
     pub(crate) source: Source,
     /// Jobs skipped just before the oldest, up to this type's limit.
     pub(crate) skipped: u8,
-    pub(super) marks: Marks,
+    marks: u8,
     pub(crate) entry: &'a Entry,
-    /// The CPU time that the job has had.
-    pub(crate) used: Span,
-    /// Its leaf of the timer tree.
-    pub(super) due: Ticks,
     /// The job's arrival. Between jobs, that of the last.
     pub(crate) arrival: Ticks,
     /// When the next job arrives, if it is periodic, or the earliest that it should.
     pub(super) next: Ticks,
+    /// The CPU time that the job has had.
+    pub(crate) used: Span,
     /// How long after the arrival the window closed.
     pub(super) closed_after: Span,
     /// `V` under today's values if the task is protected, or else zero.
@@ -76,17 +70,56 @@ pub(crate) struct Slot<'a> {
     pub(crate) stats: Stats,
 }
 
+/// The slots, by rank. Indexing them all shares one panic, where a slice's would each take flash.
+pub(crate) struct Slots<'a>(pub(super) &'a mut [Slot<'a>]);
+
+#[cold]
+#[inline(never)]
+fn no_such_rank() -> ! {
+    unreachable!()
+}
+
+impl<'a> Index<usize> for Slots<'a> {
+    type Output = Slot<'a>;
+
+    #[inline(always)]
+    fn index(&self, rank: usize) -> &Slot<'a> {
+        self.0.get(rank).unwrap_or_else(|| no_such_rank())
+    }
+}
+
+impl<'a> IndexMut<usize> for Slots<'a> {
+    #[inline(always)]
+    fn index_mut(&mut self, rank: usize) -> &mut Slot<'a> {
+        self.0.get_mut(rank).unwrap_or_else(|| no_such_rank())
+    }
+}
+
+impl<'a> Deref for Slots<'a> {
+    type Target = [Slot<'a>];
+
+    #[inline(always)]
+    fn deref(&self) -> &Self::Target {
+        self.0
+    }
+}
+
+impl DerefMut for Slots<'_> {
+    #[inline(always)]
+    fn deref_mut(&mut self) -> &mut Self::Target {
+        self.0
+    }
+}
+
 impl<'a> Slot<'a> {
     pub(crate) fn new(entry: &'a Entry) -> Self {
         Self {
             phase: Phase::Idle,
             source: Source::Nothing,
-            marks: Marks::default(),
-            winner: 0,
+            marks: 0,
             skipped: 0,
             entry,
             used: 0,
-            due: Ticks::MAX,
             arrival: 0,
             next: 0,
             closed_after: 0,
@@ -97,50 +130,33 @@ impl<'a> Slot<'a> {
     }
 
     #[inline(always)]
-    pub(super) fn arrive(&mut self, at: Ticks, phase: Phase, has_window: bool) {
-        (self.phase, self.arrival, self.used) = (phase, at, 0);
-        self.marks = Marks {
-            open: has_window,
-            ..Marks::default()
-        };
+    pub(super) fn has(&self, mark: Mark) -> bool {
+        self.marks & mark as u8 != 0
     }
 
-    /// The arrival is real, so the next is measured from it.
-    #[inline]
-    pub(super) fn accept(&mut self, rank: usize, outside: &mut impl Outside) {
-        let early = self.arrival < self.next;
-        self.next = self.arrival + self.entry.task.period;
-        if early {
-            let kind = EventKind::Surge(Surge::EarlyArrival);
-            outside.report(kind, rank, self, self.arrival);
-        }
-    }
-
-    /// Counts CPU time that the task has had, up to `now`.
     #[inline(always)]
-    pub(crate) fn charge(
-        &mut self,
-        time: Ticks,
-        now: Ticks,
-        rank: usize,
-        outside: &mut impl Outside,
-    ) {
-        self.stats.cpu += time;
-        self.used = self.used.saturating_add(span(time));
-        if self.used > self.entry.budget && !self.marks.overran {
-            self.overrun(rank, now, outside);
-        }
+    pub(super) fn mark(&mut self, mark: Mark) {
+        self.marks |= mark as u8;
     }
 
-    #[cold]
-    #[inline(never)]
-    fn overrun(&mut self, rank: usize, now: Ticks, outside: &mut impl Outside) {
-        if matches!(self.phase, Phase::Pending | Phase::Begun) {
-            self.marks.overran = true;
-            count(&mut self.stats.overruns);
-            let at = now.saturating_sub((self.used - self.entry.budget) as Ticks);
-            outside.report(EventKind::Surge(Surge::Overrun), rank, self, at);
-        }
+    #[inline(always)]
+    pub(super) fn arrive(&mut self, at: Ticks, phase: Phase) {
+        (self.phase, self.marks, self.arrival, self.used) = (phase, 0, at, 0);
+    }
+
+    #[inline(always)]
+    pub(super) fn end_on_time(&mut self) {
+        // No later job can be a whole period behind yet.
+        (self.phase, self.skipped) = (Phase::Idle, 0);
+        self.stats.end_job(self.value.on_time());
+    }
+
+    /// Counts CPU time that the task has had. True if its job is over its budget.
+    #[inline(always)]
+    pub(crate) fn charge(&mut self, time: Span) -> bool {
+        self.stats.cpu += time as Ticks;
+        self.used = self.used.saturating_add(time);
+        self.used > self.entry.budget
     }
 
     /// Counts a time for which the task kept the executor out. True if that is too long.
@@ -166,7 +182,7 @@ impl<'a> Slot<'a> {
 
     /// Whether there is a job, and it is past its deadline.
     pub(crate) fn is_late(&self) -> bool {
-        self.phase != Phase::Idle && self.marks.missed
+        self.phase != Phase::Idle && self.has(Mark::Missed)
     }
 
     pub(super) fn closed_for(&self, now: Ticks) -> Ticks {
@@ -200,11 +216,9 @@ impl<'a> Slot<'a> {
     }
 
     /// When the job is shed, if ever. A tentative job waits until it is known to be real.
-    pub(super) fn shed_at(&self) -> Ticks {
-        if self.entry.task.on_late == OnLate::Shed && self.phase != Phase::Tentative {
-            self.deadline() + 2 * self.value.tardiness as Ticks
-        } else {
-            Ticks::MAX
-        }
+    #[inline(always)]
+    pub(super) fn shed_at(&self) -> Option<Ticks> {
+        (self.entry.task.on_late == OnLate::Shed && self.phase != Phase::Tentative)
+            .then(|| self.deadline() + 2 * self.value.tardiness as Ticks)
     }
 }

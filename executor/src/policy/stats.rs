@@ -8,7 +8,8 @@ use crate::model::value::{FRACTION_BITS, Worth};
 /// One task's record since its executor started.
 ///
 /// Nothing wraps. A 32-bit count stops at its largest value, and so do the worst response and
-/// the longest stretch, which hold a machine word of ticks.
+/// the longest stretch, which hold a machine word of ticks. No one stretch adds more than that to
+/// the CPU time.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub struct Stats {
@@ -85,6 +86,17 @@ impl Stats {
     #[inline(always)]
     pub(crate) fn end_job(&mut self, worth: Worth) {
         self.jobs += 1;
+        // Far from both ends of the range, no gain can overflow and nothing is infinite.
+        if worth >= 0 && matches!((self.value >> 32) as i32 >> 30, -1 | 0) {
+            self.value += worth;
+        } else {
+            self.earn_carefully(worth);
+        }
+    }
+
+    #[cold]
+    #[inline(never)]
+    fn earn_carefully(&mut self, worth: Worth) {
         if worth == Worth::MIN {
             self.value = Worth::MIN;
         } else if self.value != Worth::MIN {

@@ -1,125 +1,187 @@
-//! The earliest of all slots' due times, in a tournament tree kept inside the slots.
+//! The earliest of all tasks' timers, in a tournament tree.
 //!
-//! With `n` slots, node `n + rank` is that slot's leaf, and node `k < n` lives in slot `k` and names
-//! the winner of nodes `2k` and `2k + 1`. A change costs `log n` steps.
+//! A timer is one word: its time above its task's rank. The lower word wins, so equal times go by
+//! rank. Node `n + rank` is a leaf, node `k` is the lower of nodes `2k` and `2k + 1`, and a change
+//! costs `log n` steps. Times count from an origin that moves up behind the clock. A timer further
+//! off than [`REACH`] falls due early, and its task sets it again.
 //!
-//! A job needs two times: when to look at it, and after its end the next release. One slot at a time
-//! can hold the first beside the tree, so that a job which ends in good time changes the tree once.
+//! A job needs two timers: when to look at it, and after its end the next release. Node 0 holds the
+//! first of these for one job at a time, so that a job which ends in good time changes the tree once.
 
-use super::slot::Slot;
-use crate::model::time::Ticks;
+use core::hint::cold_path;
 
-/// A rank that no task has.
-const NOBODY: usize = usize::MAX;
+use crate::model::keep_rolled;
+use crate::model::set::MAX_TASKS;
+use crate::model::time::{Span, Ticks, span};
 
-/// When a task is due.
-#[derive(Clone, Copy)]
-pub(super) struct Timer {
-    pub(super) due: Ticks,
-    pub(super) rank: usize,
-}
+const RANK_BITS: u32 = MAX_TASKS.ilog2();
+const RANK_MASK: u32 = MAX_TASKS as u32 - 1;
 
-const NEVER: Timer = Timer {
-    due: Ticks::MAX,
-    rank: NOBODY,
-};
+/// The most ticks that a timer can be ahead, and that the origin can be behind.
+pub(super) const REACH: Span = (1 << (31 - RANK_BITS)) - 1;
+
+/// A wait that never ends.
+pub(super) const FOREVER: Span = Span::MAX;
+
+const NEVER: u32 = u32::MAX;
+
+/// The memory that each task needs here. Any value will do.
+pub(crate) type TimerNodes = [u32; 2];
 
 #[repr(C)]
-pub(super) struct Timers {
-    /// The earlier of the other two.
-    pub(super) first: Timer,
-    in_tree: Timer,
-    held: Timer,
+pub(super) struct Timers<'a> {
+    /// The ticks since the origin.
+    now: Span,
+    first: u32,
+    nodes: &'a mut [u32],
 }
 
 #[inline(always)]
-fn winner(slots: &[Slot<'_>], node: usize) -> usize {
-    match slots.get(node) {
-        Some(slot) => usize::from(slot.winner),
-        None => node - slots.len(),
-    }
+fn time(timer: u32) -> Span {
+    (timer >> RANK_BITS) as Span
 }
 
-impl Timers {
-    /// Builds the tree over slots that are never due.
+impl<'a> Timers<'a> {
+    /// No timer is set.
     #[inline(always)]
-    pub(super) fn new(slots: &mut [Slot<'_>]) -> Self {
-        build(slots);
+    pub(super) fn new(memory: &'a mut [TimerNodes]) -> Self {
+        let nodes = memory.as_flattened_mut();
+        nodes.fill(NEVER);
         Self {
+            now: 0,
             first: NEVER,
-            in_tree: NEVER,
-            held: NEVER,
+            nodes,
         }
     }
 
-    /// Sets one slot's due time.
-    #[inline(never)]
-    pub(super) fn set(&mut self, slots: &mut [Slot<'_>], rank: usize, due: Ticks) {
-        if self.held.rank == rank {
-            self.held = NEVER;
-        }
-        self.replay(slots, rank, due);
-    }
-
-    /// As [`set`](Self::set), for a time that is likely to be replaced by `then`.
+    /// Lets time pass, and gives how much.
     #[inline(always)]
-    pub(super) fn hold(&mut self, slots: &mut [Slot<'_>], rank: usize, due: Ticks, then: Ticks) {
-        if self.held.rank == NOBODY {
-            self.held = Timer { due, rank };
-            self.replay(slots, rank, then);
-        } else {
-            self.set(slots, rank, due);
+    pub(super) fn pass(&mut self, ticks: Ticks) -> Span {
+        if ticks > (REACH - self.now) as Ticks {
+            return self.move_origin(ticks);
         }
+        self.now += ticks as Span;
+        ticks as Span
     }
 
-    /// Moves a slot on to the `then` of its [`hold`](Self::hold). False if it has to be set.
+    /// As [`pass`](Self::pass), and moves the origin up to the new time.
+    #[cold]
+    #[inline(never)]
+    fn move_origin(&mut self, ticks: Ticks) -> Span {
+        let by = core::mem::take(&mut self.now).saturating_add(span(ticks));
+        for timer in self.nodes.iter_mut().chain([&mut self.first]) {
+            keep_rolled();
+            if *timer != NEVER {
+                *timer -= (time(*timer).min(by) as u32) << RANK_BITS;
+            }
+        }
+        span(ticks)
+    }
+
+    /// The task whose timer is first, if that is due.
+    #[inline(always)]
+    pub(super) fn due(&self) -> Option<usize> {
+        (time(self.first) <= self.now).then_some((self.first & RANK_MASK) as usize)
+    }
+
+    /// How long it is until the first timer, if one is set.
+    #[inline(always)]
+    pub(super) fn wait(&self) -> Option<Span> {
+        (self.first != NEVER).then(|| time(self.first).saturating_sub(self.now))
+    }
+
+    #[inline(always)]
+    fn timer(&self, rank: usize, wait: Span) -> u32 {
+        ((self.now + wait) << RANK_BITS | rank) as u32
+    }
+
+    /// Has a task fall due after `wait`, which may be [`FOREVER`], in place of any earlier setting.
+    #[inline(never)]
+    pub(super) fn set(&mut self, rank: usize, wait: Span) {
+        self.let_go(rank);
+        let timer = match wait {
+            FOREVER => NEVER,
+            wait => self.timer(rank, wait.min(REACH)),
+        };
+        self.replay(rank, timer);
+    }
+
+    /// As [`set`](Self::set), for a wait that is likely to be replaced by `then`. Neither may be
+    /// beyond [`REACH`].
+    #[inline(always)]
+    pub(super) fn hold(&mut self, rank: usize, wait: Span, then: Span) {
+        let (held, then) = (self.timer(rank, wait), self.timer(rank, then));
+        match self.nodes.first_mut() {
+            Some(node @ &mut NEVER) => *node = held,
+            _ => {
+                cold_path();
+                return self.set(rank, wait);
+            }
+        }
+        self.replay(rank, then);
+    }
+
+    /// Moves a task on to the `then` of its [`hold`](Self::hold). False if it has to be set.
     #[inline(always)]
     pub(super) fn let_go(&mut self, rank: usize) -> bool {
-        let is_held = self.held.rank == rank;
-        if is_held {
-            (self.held, self.first) = (NEVER, self.in_tree);
+        match self.nodes {
+            [held, root, ..] if *held & RANK_MASK == rank as u32 && *held != NEVER => {
+                (*held, self.first) = (NEVER, *root);
+                true
+            }
+            _ => false,
         }
-        is_held
     }
 
-    /// Changes a leaf, and plays its matches again up to the root.
-    #[inline(never)]
-    fn replay(&mut self, slots: &mut [Slot<'_>], rank: usize, due: Ticks) {
-        let Some(slot) = slots.get_mut(rank) else {
-            return;
-        };
-        slot.due = due;
-        let mut first = Timer { due, rank };
-        let mut node = slots.len() + rank;
-        while node > 1 {
-            let rank = winner(slots, node ^ 1);
+    /// Changes a leaf, and plays its matches again, up to that of the root with the held timer.
+    #[inline(always)]
+    fn replay(&mut self, rank: usize, mut timer: u32) {
+        let nodes = &mut *self.nodes;
+        let mut node = nodes.len() / 2 + rank;
+        while let Ok([own, rival]) = nodes.get_disjoint_mut([node, node ^ 1]) {
+            keep_rolled();
+            *own = timer;
+            timer = timer.min(*rival);
             node /= 2;
-            if let Some(&Slot { due, .. }) = slots.get(rank)
-                && due < first.due
-            {
-                first = Timer { due, rank };
-            }
-            if let Some(slot) = slots.get_mut(node) {
-                slot.winner = first.rank as u8;
+            if node == 0 {
+                break;
             }
         }
-        self.in_tree = first;
-        self.first = if self.held.due < first.due {
-            self.held
-        } else {
-            first
-        };
+        self.first = timer;
     }
 }
 
-/// With all due equally late, each node's winner is its leftmost leaf.
-#[inline(never)]
-fn build(slots: &mut [Slot<'_>]) {
-    let leaves = slots.len();
-    for (mut node, slot) in slots.iter_mut().enumerate().skip(1) {
-        while node < leaves {
-            node *= 2;
-        }
-        slot.winner = (node - leaves) as u8;
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn timers_keep_their_times_when_the_origin_moves() {
+        let mut memory = [[0; 2]; 3];
+        let mut timers = Timers::new(&mut memory);
+        timers.pass(REACH as Ticks - 5);
+        timers.set(0, 30);
+        timers.hold(2, 10, 40);
+        timers.pass(7);
+        assert_eq!((timers.due(), timers.wait()), (None, Some(3)));
+        assert!(timers.let_go(2) && !timers.let_go(2));
+        timers.pass(23);
+        assert_eq!(timers.due(), Some(0));
+        timers.set(0, FOREVER);
+        assert_eq!(timers.wait(), Some(10));
+    }
+
+    #[test]
+    fn a_distant_timer_comes_early_and_a_long_pause_loses_none() {
+        let mut memory = [[0; 2]; MAX_TASKS];
+        let mut timers = Timers::new(&mut memory);
+        timers.pass(REACH as Ticks);
+        timers.set(MAX_TASKS - 1, FOREVER - 1);
+        assert_eq!(timers.wait(), Some(REACH));
+        timers.pass(Ticks::MAX);
+        assert_eq!(timers.due(), Some(MAX_TASKS - 1));
+        timers.set(MAX_TASKS - 1, FOREVER);
+        timers.pass(Ticks::MAX);
+        assert_eq!((timers.due(), timers.wait()), (None, None));
     }
 }

@@ -16,7 +16,6 @@ use crate::policy::slot::Phase;
 const HANDOFFS: u8 = 16;
 
 #[derive(Default)]
-#[repr(C)]
 pub(crate) struct Contention {
     /// Tasks that have stepped aside.
     pub(super) aside: RankSet,
@@ -31,7 +30,8 @@ impl Node {
 }
 
 impl State {
-    /// Looks at the poll that has just returned.
+    /// Looks at the poll that has just returned. Unless it was preemptible, or there is a chain or a
+    /// wake, this comes to no more than clearing the task's count.
     #[inline(always)]
     pub(super) fn watch_contention(&mut self) {
         let node = self.current;
@@ -52,6 +52,7 @@ impl State {
         let handoffs = before.saturating_add(u8::from(self.contention.chain > 0));
         node.task.handoffs.set(handoffs);
         self.contention.chain = self.contention.chain.saturating_add(1);
+        self.scheduler.ordinary = false;
         if handoffs < HANDOFFS {
             self.contention.aside = RankSet::EMPTY;
             return;
@@ -66,7 +67,6 @@ impl State {
             && (slot.phase != Phase::Begun || slot.used > slot.entry.budget)
         {
             self.contention.aside.insert(rank);
-            self.plain = false;
         }
     }
 

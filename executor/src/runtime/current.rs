@@ -27,7 +27,7 @@ impl Drop for Restore {
 
 impl Runtime {
     /// Makes this the current executor during `body`.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn enter<R>(&self, body: impl FnOnce() -> R) -> R {
         #[cfg(feature = "std")]
         let _clock = adm_timer::enter(self.serves_embassy_time.then(|| self.hub.home.port.clone()));

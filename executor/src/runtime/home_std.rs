@@ -145,6 +145,7 @@ impl Owned {
             (&*Arc::as_ptr(&hub), plan)
         };
         let mut slots = Pinned::new(plan.entries[..plan.ranked].iter().map(Slot::new).collect());
+        let mut timers = Pinned::new((0..plan.ranked).map(|_| [0; 2]).collect());
         let parts = Parts {
             hub: shared,
             port: &*shared.home.port,
@@ -152,13 +153,15 @@ impl Owned {
             root: &shared.home.add_nodes(1)[0],
             // SAFETY: as above, and this is the only reference to them.
             slots: unsafe { slots.0.as_mut() },
+            // SAFETY: as for the slots.
+            timers: unsafe { timers.0.as_mut() },
             plan,
             key,
         };
         parts.port.reserve(plan.entries.len() + 1);
         Self {
             runtime: Runtime::new(parts),
-            _memory: Box::new((slots, entries, config, hub)),
+            _memory: Box::new((slots, timers, entries, config, hub)),
         }
     }
 }

@@ -3,6 +3,7 @@
 //!
 //! No key is copied, so escalation, value changes and chains of holders need no upkeep.
 
+use super::in_use::INHERITANCE;
 use super::state::State;
 use super::wake::Node;
 use crate::model::set::MAX_TASKS;
@@ -11,17 +12,26 @@ use crate::policy::ranks::RankSet;
 impl State {
     /// The running task waits for `holder`, until it is next polled.
     pub(super) fn block_on(&mut self, holder: &'static Node) {
+        INHERITANCE.set();
         self.current.task.blocked_on.set(Some(holder));
         if let Some(rank) = self.current.task.rank() {
             self.blocked.insert(rank);
-            self.plain = false;
+            self.scheduler.ordinary = false;
             self.inherit = Some(choose_with_inheritance);
+        }
+    }
+
+    /// The task no longer waits for a mutex, if it did.
+    #[inline(always)]
+    pub(super) fn unblock(&mut self, node: &Node) {
+        if INHERITANCE.get() && node.task.blocked_on.get().is_some() {
+            self.stop_waiting(node);
         }
     }
 
     #[cold]
     #[inline(never)]
-    pub(super) fn unblock(&mut self, node: &Node) {
+    fn stop_waiting(&mut self, node: &Node) {
         node.task.blocked_on.set(None);
         if let Some(rank) = node.task.rank() {
             self.blocked.remove(rank);

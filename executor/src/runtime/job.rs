@@ -59,7 +59,7 @@ impl Job {
         current::try_with(|state| state.running_slot().filter(begun).map(Self::of))?
     }
 
-    /// For a task that has just taken its job. It has no effect, so it costs nothing if unused.
+    /// For a task that has taken its job.
     #[inline(always)]
     pub(super) fn of_running_task() -> Self {
         let none = Self {
@@ -74,7 +74,7 @@ impl Job {
     }
 
     #[inline(always)]
-    fn of(slot: &Slot<'_>) -> Self {
+    pub(super) fn of(slot: &Slot<'_>) -> Self {
         Self {
             number: slot.stats.jobs,
             arrival: Instant::from_ticks(slot.arrival),

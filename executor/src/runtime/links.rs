@@ -2,6 +2,7 @@
 
 use embassy_time::Instant;
 
+use super::in_use::{DROPPED_JOBS, EVENTS, SPORADIC_JOBS};
 use super::observe::Hook;
 use super::wake::Node;
 use crate::model::time::Ticks;
@@ -34,6 +35,7 @@ impl Links {
 
     /// Asks for events of this detail from now on.
     pub(crate) fn listen(&mut self, detail: Detail) {
+        EVENTS.set();
         self.wants_alerts = true;
         self.wants_all |= detail == Detail::All;
     }
@@ -62,11 +64,22 @@ impl Links {
 impl Outside for Links {
     #[inline(always)]
     fn wants(&self, kind: EventKind) -> bool {
-        if kind.is_alert() {
+        let wanted = if kind.is_alert() {
             self.wants_alerts
         } else {
             self.wants_all
-        }
+        };
+        wanted && EVENTS.get()
+    }
+
+    #[inline(always)]
+    fn has_sporadic_jobs() -> bool {
+        SPORADIC_JOBS.get()
+    }
+
+    #[inline(always)]
+    fn drops_jobs() -> bool {
+        DROPPED_JOBS.get()
     }
 
     #[cold]

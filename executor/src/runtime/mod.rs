@@ -10,6 +10,7 @@ pub(crate) mod cpu;
 pub(crate) mod current;
 #[cfg(feature = "alloc")]
 pub(crate) mod heap;
+mod in_use;
 mod inherit;
 pub(crate) mod job;
 pub(crate) mod join;

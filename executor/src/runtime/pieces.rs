@@ -42,9 +42,9 @@ impl State {
         if !self.fresh.is_empty()
             && let Some(rank) = self.current.task.rank()
         {
-            let limit = self.now() + LONGEST_SET_UP.as_ticks();
-            if limit < self.scheduler.due() {
-                self.scheduler.review_soon(rank, limit);
+            let wait = LONGEST_SET_UP.as_ticks();
+            if self.now() + wait < self.scheduler.due() {
+                self.scheduler.review_in(rank, wait as usize);
             }
         }
         self.stand_by(self.port)

@@ -12,6 +12,7 @@ use pin_project_lite::pin_project;
 
 use super::cpu::come_back;
 use super::current::{self, misuse};
+use super::in_use::SPORADIC_JOBS;
 use super::job::Job;
 use super::state::{Again, State};
 use super::trigger::Backlog;
@@ -30,49 +31,47 @@ use crate::policy::slot::{Phase, Source};
 /// `FuturesUnordered`.
 #[inline]
 pub fn next_job() -> impl Future<Output = Job> + Send + Unpin {
-    NextJob::new(None)
+    NextJob::new(take_periodic_job)
 }
 
 /// [`next_job`], over and over, as a stream that never ends.
 pub fn jobs() -> impl Stream<Item = Job> + Send + Unpin {
-    NextJob::new(None)
+    NextJob::new(take_periodic_job)
 }
 
-pub(super) struct NextJob {
-    backlog: Option<&'static dyn Backlog>,
+/// `take` gives the job that has arrived, or else ends the one in hand.
+pub(super) struct NextJob<T> {
+    take: T,
     fault: Fault,
 }
 
-impl NextJob {
+impl<T> NextJob<T> {
     #[inline(always)]
-    pub(super) fn new(backlog: Option<&'static dyn Backlog>) -> Self {
+    pub(super) fn new(take: T) -> Self {
         Self {
-            backlog,
+            take,
             fault: Fault::default(),
         }
     }
 }
 
-impl Future for NextJob {
+impl<T: Fn(&Waker) -> Option<Job> + Unpin> Future for NextJob<T> {
     type Output = Job;
 
     #[inline(always)]
     fn poll(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Job> {
-        if !ready!(self.fault.poll(cx)) {
-            let taken = match self.backlog {
-                None => take_periodic_job(cx.waker()),
-                backlog => take_job(cx.waker(), backlog),
-            };
-            if !taken {
-                return Poll::Pending;
-            }
-            ready!(self.fault.inject(cx));
+        if ready!(self.fault.poll(cx)) {
+            return Poll::Ready(Job::of_running_task());
         }
-        Poll::Ready(Job::of_running_task())
+        let Some(job) = (self.take)(cx.waker()) else {
+            return Poll::Pending;
+        };
+        ready!(self.fault.inject(cx));
+        Poll::Ready(job)
     }
 }
 
-impl Stream for NextJob {
+impl<T: Fn(&Waker) -> Option<Job> + Unpin> Stream for NextJob<T> {
     type Item = Job;
 
     fn poll_next(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Option<Job>> {
@@ -81,18 +80,21 @@ impl Stream for NextJob {
 }
 
 /// [`take_job`], by a shorter way if the task's period has started.
-#[inline(never)]
-fn take_periodic_job(waker: &Waker) -> bool {
+#[inline(always)]
+fn take_periodic_job(waker: &Waker) -> Option<Job> {
     let taken = current::try_with(|state| {
         let slot = state.scheduler.slots.get(state.current.task.index())?;
         (slot.source == Source::Period && state.is_own(waker)).then(|| state.take_job())
     });
-    taken.flatten().unwrap_or_else(|| take_job(waker, None))
+    taken.flatten().unwrap_or_else(|| {
+        core::hint::cold_path();
+        take_job(waker, None)
+    })
 }
 
 /// Checks the call, and takes the job that has arrived or else ends the one in hand.
 #[inline(never)]
-fn take_job(waker: &Waker, backlog: Option<&'static dyn Backlog>) -> bool {
+pub(super) fn take_job(waker: &Waker, backlog: Option<&'static dyn Backlog>) -> Option<Job> {
     current::with(|state| {
         let rank = state.rank();
         if !state.is_own(waker) {
@@ -189,6 +191,7 @@ impl Listener {
                 state.current.task.handoffs.set(0);
             }
             state.scheduler.finish(rank);
+            SPORADIC_JOBS.set();
             state.scheduler.slots[rank].source = Source::Wake;
             state.current.timed.store(true, Relaxed);
             state.unsettle();
@@ -248,18 +251,16 @@ impl State {
     }
 
     #[inline(always)]
-    fn take_job(&mut self) -> bool {
+    fn take_job(&mut self) -> Option<Job> {
         let rank = self.current.task.index();
-        let Some(slot) = self.scheduler.slots.get_mut(rank) else {
-            return false;
-        };
+        let slot = self.scheduler.slots.get_mut(rank)?;
         // A job that arrived during this poll has yet to compete.
         if slot.phase == Phase::Pending && !self.scheduler.ready.contains(rank) {
             slot.phase = Phase::Begun;
-            return true;
+            return Some(Job::of(slot));
         }
         self.ending = slot.phase == Phase::Begun;
-        false
+        None
     }
 
     fn withdraw_tentative(&mut self) {
@@ -272,13 +273,14 @@ impl State {
     }
 
     /// Has the task's jobs come from its period or from `backlog`, unless they do already.
-    #[cold]
+    #[inline]
     fn subscribe(&mut self, rank: usize, backlog: Option<&'static dyn Backlog>) {
         let slot = &self.scheduler.slots[rank];
         match (slot.entry.task.kind, backlog) {
+            (Kind::Periodic, None) if slot.source == Source::Period => {}
             (Kind::Periodic, None) => {
                 self.starting.insert(rank);
-                self.plain = false;
+                self.scheduler.ordinary = false;
             }
             (Kind::Sporadic, Some(backlog)) if slot.source != Source::Wake => {
                 backlog.bind(self, rank)
@@ -296,6 +298,7 @@ impl State {
     pub(super) fn use_handle(&mut self, rank: usize) {
         if self.scheduler.slots[rank].source != Source::Handle {
             self.charge();
+            SPORADIC_JOBS.set();
             self.scheduler.slots[rank].source = Source::Handle;
             self.scheduler.review(rank);
         }

@@ -1,6 +1,6 @@
 //! The run loop. There is one, whichever port tells the time.
 
-use core::cell::RefCell;
+use core::cell::{RefCell, RefMut};
 use core::future::Future;
 use core::marker::PhantomData;
 use core::pin::{Pin, pin};
@@ -8,7 +8,6 @@ use core::sync::atomic::AtomicU32;
 use core::task::{Context, Poll};
 
 use adm_timer::Port;
-use embassy_time::Instant;
 
 use super::state::{Parts, State};
 use super::task::{Life, Step};
@@ -25,7 +24,6 @@ pub(crate) struct Runtime {
     pub(super) serves_embassy_time: bool,
     /// Never borrowed during a poll, so tasks can borrow it.
     pub(crate) state: RefCell<State>,
-    port: &'static dyn Port,
     /// Its tasks need not be `Send`, so neither is a future that holds it.
     this_context: PhantomData<*const ()>,
 }
@@ -44,6 +42,7 @@ pub(crate) enum Turn {
 /// Polls the main future, which lives with the caller of the loop.
 pub(crate) type Root<'a> = &'a mut dyn FnMut(&mut Context<'_>);
 
+#[cold]
 #[inline(never)]
 fn poll_root(node: &Node, root: Root<'_>) {
     node.with_waker(|waker| root(&mut Context::from_waker(waker)));
@@ -54,7 +53,6 @@ impl Runtime {
     pub(crate) fn new(parts: Parts) -> Self {
         Self {
             hub: parts.hub,
-            port: parts.port,
             level: AtomicU32::new(0),
             #[cfg(feature = "std")]
             serves_embassy_time: parts.port.has_own_timers(),
@@ -72,21 +70,12 @@ impl Runtime {
     /// Decides, and polls one task. The runtime must be entered.
     #[inline(never)]
     pub(crate) fn turn(&self, root: Root<'_>) -> Turn {
-        self.turn_on(self.port, root)
-    }
-
-    /// The executor's `port` is passed down so that the compiler can see which it is, and inline it.
-    #[inline(always)]
-    fn turn_on(&self, port: &dyn Port, root: Root<'_>) -> Turn {
-        let Some(node) = self.state.borrow_mut().decide() else {
+        let mut state = self.state.borrow_mut();
+        let Some(node) = state.decide() else {
             return Turn::Idle;
         };
-        let life = node.task.step(Step::Poll).unwrap_or_else(|| {
-            poll_root(node, root);
-            Life::Alive
-        });
-        let now = port.now().as_ticks();
-        self.state.borrow_mut().retire(life, now);
+        let port = state.port;
+        self.poll(state, node, port, root);
         if node.task.rank().is_some() {
             Turn::Ranked
         } else {
@@ -94,32 +83,48 @@ impl Runtime {
         }
     }
 
+    /// Polls the task that was chosen, which can borrow the state meanwhile, and retires the poll.
     #[inline(always)]
-    fn sleep(&self, port: &dyn Port) {
-        let state = &mut *self.state.borrow_mut();
-        let until = Instant::from_ticks(state.horizon());
-        if state.stand_by(port) {
-            port.idle(until, &state.hub.calm);
-        }
-        state.scheduler.now = port.now().as_ticks();
+    fn poll<'a>(
+        &'a self,
+        state: RefMut<'a, State>,
+        node: &Node,
+        port: &dyn Port,
+        root: Root<'_>,
+    ) -> RefMut<'a, State> {
+        drop(state);
+        let life = node.task.step(Step::Poll).unwrap_or_else(|| {
+            poll_root(node, root);
+            Life::Alive
+        });
+        let mut state = self.state.borrow_mut();
+        state.retire(life, port.now().as_ticks());
+        state
     }
 
-    /// Runs the tasks until `main` ends.
+    /// Runs the tasks until `main` ends. `port` is the executor's: being given it, the compiler can
+    /// see which it is, and inline it.
     #[inline(always)]
-    pub(crate) fn block_on<F: Future>(&self, main: F) -> F::Output {
-        let port = self.port;
+    pub(crate) fn block_on<F: Future>(&self, port: &dyn Port, main: F) -> F::Output {
         self.start_root();
-        self.enter(|| self.run(port, main))
+        self.enter(
+            #[inline(always)]
+            || self.run(port, main),
+        )
     }
 
     #[inline(never)]
     fn run<F: Future>(&self, port: &dyn Port, main: F) -> F::Output {
         let mut main = pin!(main);
         let mut output = Poll::Pending;
+        let mut state = self.state.borrow_mut();
         loop {
-            if self.turn_on(port, &mut |cx| output = main.as_mut().poll(cx)) == Turn::Idle {
-                self.sleep(port);
-            } else if let Poll::Ready(output) = output {
+            let Some(node) = state.decide() else {
+                state.sleep(port);
+                continue;
+            };
+            state = self.poll(state, node, port, &mut |cx| output = main.as_mut().poll(cx));
+            if let Poll::Ready(output) = output {
                 return output;
             }
         }
@@ -145,7 +150,8 @@ impl Runtime {
             }
         });
         self.hub.nest(Some(cx.waker().clone()));
-        if turn != Turn::Idle || !self.state.borrow_mut().stand_by(self.port) {
+        let port = self.state.borrow().port;
+        if turn != Turn::Idle || !self.state.borrow_mut().stand_by(port) {
             cx.waker().wake_by_ref();
         }
         output

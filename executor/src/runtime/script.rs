@@ -166,7 +166,7 @@ impl State {
         };
         simulation.backlogs[rank].push_back(simulation.clock.now().as_ticks());
         if self.scheduler.slots[rank].source == Source::Handle {
-            self.scheduler.review_soon(rank, self.now());
+            self.scheduler.review_in(rank, 0);
         }
     }
 
@@ -204,7 +204,7 @@ pub(super) fn spend(time: Ticks, checkpoints: bool) {
         let simulation = state.simulation()?;
         let end = simulation.clock.now().as_ticks().saturating_add(time);
         if !checkpoints {
-            if simulation.burns.is_spin(state.stretch_from) {
+            if simulation.burns.is_spin(state.stretch_from as Ticks) {
                 misuse(
                     state.current.name(),
                     "spins without letting the executor in, as on a `Ticker` that is always late: \
@@ -215,7 +215,7 @@ pub(super) fn spend(time: Ticks, checkpoints: bool) {
         }
         let until = end.min(state.horizon()).min(state.script_horizon());
         simulation.clock.advance(Instant::from_ticks(until));
-        state.stretch_from = until;
+        state.stretch_from = until as usize;
         None
     });
     let Some((clock, script, end)) = locked_out else {

@@ -4,9 +4,11 @@ use core::fmt;
 
 use super::current;
 use super::home::Home;
+use super::in_use::SPORADIC_JOBS;
 use super::state::State;
 use super::task::Body;
 use super::wake::Node;
+use crate::model::keep_rolled;
 use crate::model::task::Task;
 use crate::model::time::Span;
 use crate::policy::slot::Source;
@@ -109,7 +111,7 @@ pub(crate) fn launch(node: &'static Node, body: Body) {
     current::with(|state| {
         if let Some(rank) = node.task.rank() {
             state.fresh.insert(rank);
-            state.plain = false;
+            state.scheduler.ordinary = false;
         }
         state.wake(node, state.now());
         state.unsettle();
@@ -129,9 +131,14 @@ impl State {
         let preemptible = match (place, request.background) {
             (Some(place), _) => plan.entries[place].task.is_preemptible(),
             (None, Some((stretch, hold))) => {
-                let mut listed = plan.entries[plan.ranked..].iter().map(|entry| &entry.task);
+                let mut listed = plan
+                    .entries
+                    .iter()
+                    .map(|entry| &entry.task)
+                    .inspect(|_| keep_rolled());
+                let covers = |task: &Task| task.is_background() && task.stretch >= stretch;
                 // Hold times add up in the analysis, so none can be borrowed from a listed task.
-                if hold > 0 || stretch > 0 && !listed.any(|task| task.stretch >= stretch) {
+                if hold > 0 || stretch > 0 && !listed.any(covers) {
                     return Err(SpawnErrorKind::NotInSet);
                 }
                 request.declared_preemptible
@@ -176,7 +183,9 @@ impl State {
         let Some(rank) = node.task.rank() else {
             return self.background.give_back(node);
         };
-        node.unbind();
+        if SPORADIC_JOBS.get() {
+            node.unbind();
+        }
         self.scheduler.slots[rank].source = Source::Nothing;
         if !node.task.cancelled.get() {
             self.scheduler.finish(rank);

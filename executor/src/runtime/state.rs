@@ -8,16 +8,19 @@ use embassy_time::Instant;
 
 use super::background::Background;
 use super::contention::Contention;
+use super::in_use::DROPPED_JOBS;
 use super::links::Links;
 use super::section;
 use super::wake::{Hub, Node};
 use crate::model::analysis::Plan;
+use crate::model::keep_rolled;
 use crate::model::time::{Span, Ticks, span};
 use crate::policy::event::{Event, EventKind, Surge};
 use crate::policy::key::KeyFn;
 use crate::policy::ranks::RankSet;
 use crate::policy::scheduler::{Outside, Scheduler};
 use crate::policy::slot::Slot;
+use crate::policy::timers::TimerNodes;
 
 /// The memory and the port of a new executor. The nodes are attached to the hub.
 pub(crate) struct Parts {
@@ -27,6 +30,7 @@ pub(crate) struct Parts {
     pub(crate) nodes: &'static [Node],
     pub(crate) root: &'static Node,
     pub(crate) slots: &'static mut [Slot<'static>],
+    pub(crate) timers: &'static mut [TimerNodes],
     pub(crate) plan: Plan<'static>,
     pub(crate) key: KeyFn,
 }
@@ -52,19 +56,14 @@ pub(crate) struct State {
     pub(super) ending: bool,
     /// The running task has passed a checkpoint in this poll.
     pub(super) checked_in: bool,
-    /// No task is fresh, starting, blocked or aside. While it is false, each turn looks again.
-    pub(super) plain: bool,
     /// The task being polled, or else the root.
     pub(crate) current: &'static Node,
     pub(crate) hub: &'static Hub,
-    pub(super) contention: Contention,
-    /// How often in a row the alarm has rung early, and setting it again has woken a task.
-    pub(super) evictions: u8,
     pub(super) background: Background,
     /// The longest stretch that a background task can take without being reported.
     background_stretch: Span,
-    /// When the running task last let the executor in.
-    pub(super) stretch_from: Ticks,
+    /// The low bits of the time at which the running task last let the executor in.
+    pub(super) stretch_from: usize,
     /// Its `now` is the last reading of the clock, up to which CPU time has been charged.
     pub(crate) scheduler: Scheduler<'static, Links>,
     /// What the alarm is set for.
@@ -79,6 +78,9 @@ pub(crate) struct State {
     pub(super) blocked: RankSet,
     pub(super) inherit: Option<ChooseFn>,
     pub(super) shutting_down: bool,
+    pub(super) contention: Contention,
+    /// How often in a row the alarm has rung early, and setting it again has woken a task.
+    pub(super) evictions: u8,
     /// The CPU time of all background tasks together.
     pub(super) background_cpu: Ticks,
     pub(crate) root: &'static Node,
@@ -97,18 +99,24 @@ impl State {
             nodes,
             root,
             slots,
+            timers,
             plan,
             key,
         } = parts;
         let (ranked, spare_nodes) = nodes.split_at(plan.ranked);
         let mut background = Background::default();
-        number(ranked);
+        for (place, node) in (1..).zip(ranked) {
+            keep_rolled();
+            node.task.place.set(place);
+        }
         for node in spare_nodes {
             background.give_back(node);
         }
+        if plan.digest.drops_jobs {
+            DROPPED_JOBS.set();
+        }
         root.set_name("main");
-        let mut scheduler = Scheduler::new(plan, key, slots, Links::new(ranked));
-        scheduler.now = port.now().as_ticks();
+        let now = port.now().as_ticks();
         Self {
             again: Again::No,
             ending: false,
@@ -117,7 +125,6 @@ impl State {
             current: root,
             hub,
             port,
-            plain: false,
             stretch_from: 0,
             armed: Ticks::MAX,
             fresh: RankSet::EMPTY,
@@ -128,19 +135,19 @@ impl State {
             evictions: 0,
             background,
             background_cpu: 0,
-            background_stretch: plan.background_stretch(),
+            background_stretch: plan.digest.background_stretch,
             root,
             spare_nodes,
             #[cfg(feature = "alloc")]
             grown_nodes: alloc::vec::Vec::new(),
-            scheduler,
+            scheduler: Scheduler::new(plan, key, slots, timers, Links::new(ranked), now),
         }
     }
 
     /// The last reading of the clock.
     #[inline(always)]
     pub(crate) fn now(&self) -> Ticks {
-        self.scheduler.now
+        self.scheduler.now()
     }
 
     #[inline(always)]
@@ -162,46 +169,57 @@ impl State {
     /// Reads the clock after a time for which no task is to be charged.
     #[inline]
     pub(crate) fn resume(&mut self) {
-        self.scheduler.now = self.clock();
+        self.scheduler.move_to(self.clock());
     }
 
     /// Reads the clock, and charges the running task up to it.
     #[inline(never)]
     pub(super) fn charge(&mut self) {
-        self.charge_until(self.clock());
-    }
-
-    /// Gives the running task's slot, if it has one.
-    #[inline(always)]
-    fn charge_until(&mut self, now: Ticks) -> Option<&mut Slot<'static>> {
-        let (scheduler, rank) = (&mut self.scheduler, self.current.task.index());
-        let time = now - core::mem::replace(&mut scheduler.now, now);
-        let Some(slot) = scheduler.slots.get_mut(rank) else {
-            self.background_cpu += time;
-            return None;
-        };
-        slot.charge(time, now, rank, &mut scheduler.outside);
-        Some(slot)
+        self.account(self.clock(), false);
     }
 
     /// The running task has let the executor in at `now`, and is charged up to then.
     #[inline(always)]
     pub(super) fn end_stretch(&mut self, now: Ticks) {
-        let mut from = core::mem::replace(&mut self.stretch_from, now);
-        // Without a clock reading at each checkpoint, all that is known is that the stretch began
-        // before the alarm.
-        if cfg!(not(feature = "std")) && self.checked_in {
-            from = from.max(self.armed.min(now));
-        }
         let preemptible = cfg!(feature = "preempt") && self.current.task.preemptible.get();
-        let length = if preemptible { 0 } else { span(now - from) };
-        let too_long = match self.charge_until(now) {
-            Some(slot) => slot.stretch(length),
-            None => length > self.background_stretch,
+        self.account(now, !preemptible);
+    }
+
+    #[inline(always)]
+    fn account(&mut self, now: Ticks, ends_stretch: bool) {
+        let time = self.scheduler.move_to(now);
+        let rank = self.current.task.index();
+        let length = if ends_stretch { self.take_stretch() } else { 0 };
+        let too_long = match self.scheduler.slots.get_mut(rank) {
+            Some(slot) => {
+                let too_long = slot.stretch(length);
+                if slot.charge(time) {
+                    self.scheduler.overrun(rank);
+                }
+                too_long
+            }
+            None => {
+                self.background_cpu += time as Ticks;
+                length > self.background_stretch
+            }
         };
         if too_long {
             self.emit(EventKind::Surge(Surge::LongStretch));
         }
+    }
+
+    /// Begins a stretch, and gives the length of the last.
+    #[inline(always)]
+    fn take_stretch(&mut self) -> Span {
+        let now = self.now() as usize;
+        let length = now.wrapping_sub(core::mem::replace(&mut self.stretch_from, now));
+        // Without a clock reading at each checkpoint, all that is known is that the stretch began
+        // before the alarm.
+        if cfg!(not(feature = "std")) && self.checked_in {
+            core::hint::cold_path();
+            return length.min(span(self.now().saturating_sub(self.armed)));
+        }
+        length
     }
 
     /// Reports an event of the running task, at the last reading of the clock.
@@ -218,7 +236,7 @@ impl State {
         match self.current.task.rank() {
             Some(rank) => self.scheduler.emit(kind, rank),
             None => self.scheduler.outside.publish(&Event {
-                at: Instant::from_ticks(self.scheduler.now),
+                at: Instant::from_ticks(self.scheduler.now()),
                 kind,
                 task: self.current.name(),
                 rank: None,
@@ -231,17 +249,18 @@ impl State {
     /// [`Hub::settle`].
     #[inline(always)]
     pub(super) fn arm(&mut self, port: &dyn Port) {
-        let due = self.scheduler.due();
-        if self.hub.rang.load(Relaxed) || due != self.armed {
-            self.hub.rang.store(false, Relaxed);
-            let rang_early = core::mem::replace(&mut self.armed, due) == due;
-            if due != Ticks::MAX {
-                self.root
-                    .with_bell(|bell| port.set_alarm(Instant::from_ticks(due), bell));
-            }
-            if rang_early {
-                self.watch_evictions();
-            }
+        let (hub, due) = (self.hub, self.scheduler.due());
+        let is_same = core::mem::replace(&mut self.armed, due) == due;
+        if is_same && !hub.rang.load(Relaxed) {
+            return;
+        }
+        hub.rang.store(false, Relaxed);
+        if due != Ticks::MAX {
+            self.root
+                .with_bell(|bell| port.set_alarm(Instant::from_ticks(due), bell));
+        }
+        if is_same && self.scheduler.outside.wants(EventKind::Contention) {
+            self.watch_evictions();
         }
     }
 
@@ -253,24 +272,25 @@ impl State {
         !self.hub.is_pending()
     }
 
+    /// Sleeps until something happens.
+    #[inline(always)]
+    pub(super) fn sleep(&mut self, port: &dyn Port) {
+        #[cfg(feature = "std")]
+        let until = self.horizon();
+        if self.stand_by(port) {
+            #[cfg(not(feature = "std"))]
+            let until = self.armed;
+            port.idle(Instant::from_ticks(until), &self.hub.calm);
+        }
+        self.scheduler.move_to(port.now().as_ticks());
+    }
+
     /// The next time at which something is known to happen.
+    #[cfg(feature = "std")]
     #[inline]
     pub(crate) fn horizon(&self) -> Ticks {
-        #[cfg(feature = "std")]
-        return self
-            .scheduler
-            .due()
-            .min(self.port.expire(Instant::from_ticks(self.now())).as_ticks());
-        #[cfg(not(feature = "std"))]
-        self.scheduler.due()
-    }
-}
-
-/// Tells each node its rank.
-#[inline(never)]
-fn number(ranked: &[Node]) {
-    for (place, node) in (1..).zip(ranked) {
-        node.task.place.set(place);
+        let sleeper = self.port.expire(Instant::from_ticks(self.now()));
+        self.scheduler.due().min(sleeper.as_ticks())
     }
 }
 

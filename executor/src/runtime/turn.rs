@@ -3,9 +3,11 @@
 //! The clock is read once in a turn, when a poll returns. The decision that follows is charged to
 //! the task that it chooses. What every turn does is inlined into the run loop, and the rest is not.
 
+use core::hint::cold_path;
 use core::ptr;
 use core::sync::atomic::Ordering::Relaxed;
 
+use super::in_use::INHERITANCE;
 use super::state::{Again, State};
 use super::task::Life;
 use super::wake::{Node, UNTIMED};
@@ -14,19 +16,23 @@ use crate::policy::event::EventKind;
 use crate::policy::ranks::RankSet;
 
 impl State {
-    /// Takes in all that has happened up to the last reading of the clock.
+    /// Takes in the wakes and timers up to the last reading of the clock.
     #[inline(always)]
-    pub(super) fn catch_up(&mut self) {
+    fn take_in(&mut self) {
         #[cfg(feature = "std")]
         self.port
             .expire(embassy_time::Instant::from_ticks(self.now()));
         if self.hub.is_pending() {
+            cold_path();
             self.drain_inbox();
         }
-        if !self.plain {
-            self.tidy_up();
-        }
         self.scheduler.advance();
+    }
+
+    /// Takes in all that has happened up to the last reading of the clock.
+    pub(super) fn catch_up(&mut self) {
+        self.take_in();
+        self.tidy_up();
     }
 
     #[inline(never)]
@@ -50,17 +56,16 @@ impl State {
         }
     }
 
-    /// Starts the periodic tasks that have waited for the fresh ones, and works out `plain` again.
-    #[cold]
-    #[inline(never)]
+    /// Starts the periodic tasks that have waited for the fresh ones, and works out the mode.
+    #[inline(always)]
     fn tidy_up(&mut self) {
-        if self.fresh.is_empty() {
-            while let Some(rank) = self.starting.first() {
-                self.starting.remove(rank);
-                self.scheduler.start_period(rank);
-            }
-            self.plain = (self.contention.aside | self.blocked).is_empty();
+        while !self.starting.is_empty()
+            && self.fresh.is_empty()
+            && let Some(rank) = self.starting.next()
+        {
+            self.scheduler.start_period(rank);
         }
+        self.scheduler.update_mode();
     }
 
     /// Whether a new task's set-up code runs next. It goes first, but not ahead of an escalated job.
@@ -71,12 +76,12 @@ impl State {
     }
 
     /// The task that should run, among the ready ones and those in `also`.
-    #[inline(never)]
+    #[inline(always)]
     pub(super) fn choose(&self, also: RankSet) -> Option<&'static Node> {
         let ready = (self.scheduler.ready | also) & !self.contention.aside;
         let rank = if self.is_setting_up() && (also & self.scheduler.closed).is_empty() {
-            self.fresh.first()
-        } else if let Some(inherit) = self.inherit {
+            { self.fresh }.next()
+        } else if let Some(inherit) = self.inherit.filter(|_| INHERITANCE.get()) {
             return inherit(self, ready);
         } else {
             self.scheduler.choose(ready)
@@ -85,59 +90,66 @@ impl State {
     }
 
     /// Takes the task that should run out of its queue, whatever bears on the choice.
+    #[cold]
     #[inline(never)]
     fn take_chosen(&mut self) -> Option<&'static Node> {
-        let node = self
-            .choose(RankSet::EMPTY)
-            .or(self.background.front())
-            .or_else(|| self.recall())?;
-        match node.task.rank() {
-            Some(rank) => self.scheduler.ready.remove(rank),
-            None => self.background.remove(node),
+        self.tidy_up();
+        let chosen = if self.scheduler.ready.is_empty()
+            && self.blocked.is_empty()
+            && self.fresh.is_empty()
+        {
+            None
+        } else {
+            self.choose(RankSet::EMPTY)
+        };
+        let chosen = chosen.or(self.background.front()).or_else(|| self.recall());
+        let mut rank = usize::MAX;
+        if let Some(node) = chosen {
+            rank = node.task.index();
+            match node.task.rank() {
+                Some(rank) => self.scheduler.ready.remove(rank),
+                None => self.background.remove(node),
+            }
+            self.unblock(node);
+        } else {
+            self.contention.chain = 0;
         }
-        Some(node)
+        self.scheduler.switch_to(rank);
+        self.scheduler.ordinary = self.scheduler.is_settled()
+            && self.contention.chain == 0
+            && (self.fresh | self.starting | self.blocked).is_empty();
+        chosen
     }
 
-    /// The same, when nothing bears on the choice but the scheduler's keys.
+    /// The same, while all is ordinary.
     #[inline(always)]
     fn take_first(&mut self) -> Option<&'static Node> {
-        let scheduler = &mut self.scheduler;
-        let rank = if scheduler.by_rank {
-            scheduler.ready.pop()
-        } else {
-            scheduler.take_lowest_key()
-        };
-        match rank {
-            Some(rank) => scheduler.outside.nodes.get(rank),
-            None => self.background.pop_front(),
+        if let Some(rank) = self.scheduler.ready.pop() {
+            self.scheduler.hand_to(rank);
+            return self.scheduler.outside.nodes.get(rank);
         }
+        self.scheduler.hand_to(usize::MAX);
+        let node = self.background.pop_front()?;
+        self.unblock(node);
+        Some(node)
     }
 
     /// Chooses the next task and gives it the CPU. `None` if no task is ready.
     #[inline(always)]
     pub(super) fn decide(&mut self) -> Option<&'static Node> {
-        self.catch_up();
-        let chosen = if self.plain {
-            self.take_first()
+        self.take_in();
+        let node = if self.scheduler.ordinary {
+            self.take_first()?
         } else {
-            self.take_chosen()
+            self.take_chosen()?
         };
-        let Some(node) = chosen else {
-            self.contention.chain = 0;
-            self.scheduler.switch_to(usize::MAX);
-            return None;
-        };
-        (self.current, self.stretch_from) = (node, self.now());
+        (self.current, self.stretch_from) = (node, self.now() as usize);
         (self.again, self.ending, self.checked_in) = (Again::No, false, false);
         let hub = self.hub;
         hub.running.store(ptr::from_ref(node).cast_mut(), Relaxed);
         hub.probed.store(false, Relaxed);
         // The alarm is left as it is, so a job with no checkpoint never pays for setting it.
         hub.calm.store(false, Relaxed);
-        self.scheduler.switch_to(node.task.index());
-        if node.task.blocked_on.get().is_some() {
-            self.unblock(node);
-        }
         self.emit(EventKind::Running);
         Some(node)
     }
@@ -148,24 +160,36 @@ impl State {
         self.hub.running.store(ptr::null_mut(), Relaxed);
         self.end_stretch(now);
         self.emit(EventKind::Paused);
-        self.watch_contention();
         let node = self.current;
+        let in_pieces = cfg!(feature = "preempt") && node.task.preemptible.get();
+        if self.scheduler.ordinary && !in_pieces && !self.hub.is_pending() {
+            node.task.handoffs.set(0);
+        } else {
+            self.look_closely();
+        }
         if life == Life::Ended {
             self.end_task(node);
         } else if let Some(rank) = node.task.rank() {
-            if !self.plain {
-                self.fresh.remove(rank);
-            }
             if self.again != Again::No {
                 self.scheduler.ready.insert(rank);
             }
             if self.ending {
-                self.scheduler.finish(rank);
+                self.scheduler.finish_inline(rank);
             }
         } else if self.again == Again::Yielded {
             self.background.push_back(node);
         } else if self.again == Again::Interrupted {
             self.background.push_front(node);
+        }
+    }
+
+    /// The part of retiring a poll that comes to nothing in an ordinary turn.
+    #[cold]
+    #[inline(never)]
+    fn look_closely(&mut self) {
+        self.watch_contention();
+        if let Some(rank) = self.current.task.rank() {
+            self.fresh.remove(rank);
         }
     }
 }

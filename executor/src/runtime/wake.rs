@@ -139,7 +139,7 @@ impl Hub {
 
     /// Empties the inbox. Gives each node, oldest first, with the low bits of its wake's time.
     pub(crate) fn drain<'a>(&'a self, mut each: impl FnMut(&'a Node, usize)) {
-        let mut rest = critical_section::with(|cs| {
+        let mut rest = section::with(|cs| {
             self.pending.store(false, Relaxed);
             self.inbox.borrow(cs).take()
         });
@@ -154,7 +154,7 @@ impl Hub {
         while let Some(node) = oldest {
             let node = self.node(node);
             // Passing through the section also orders the poll after all that earlier wakers did.
-            let stamp = critical_section::with(|cs| {
+            let stamp = section::with(|cs| {
                 oldest = node.older.borrow(cs).get();
                 node.queued.store(false, Relaxed);
                 node.stamp.borrow(cs).get()
@@ -241,7 +241,7 @@ impl Node {
     #[inline(never)]
     pub(crate) fn wake(&self) {
         let hub = self.hub();
-        critical_section::with(|cs| {
+        section::with(|cs| {
             if self.queued.load(Relaxed) {
                 return;
             }

@@ -1,0 +1,31 @@
+//! Flags that keep code out of firmware that has no use for it. Callable from anywhere.
+//!
+//! Each is set before its part of the executor is first needed, and is never cleared. If nothing in
+//! a program sets one, link-time optimisation knows it for false and drops all that it guards.
+
+use core::sync::atomic::AtomicBool;
+use core::sync::atomic::Ordering::Relaxed;
+
+pub(super) struct InUse(AtomicBool);
+
+/// Someone listens for events.
+pub(super) static EVENTS: InUse = InUse(AtomicBool::new(false));
+/// A task has jobs that a wake or a handle releases.
+pub(super) static SPORADIC_JOBS: InUse = InUse(AtomicBool::new(false));
+/// A task sheds or skips jobs.
+pub(super) static DROPPED_JOBS: InUse = InUse(AtomicBool::new(false));
+/// A task has waited for a mutex.
+pub(super) static INHERITANCE: InUse = InUse(AtomicBool::new(false));
+
+impl InUse {
+    /// Only an executor that has called this itself depends on seeing it.
+    #[inline(always)]
+    pub(super) fn set(&self) {
+        self.0.store(true, Relaxed);
+    }
+
+    #[inline(always)]
+    pub(super) fn get(&self) -> bool {
+        self.0.load(Relaxed)
+    }
+}
