@@ -130,6 +130,22 @@ fn the_window_of_a_job_in_the_backlog_begins_an_overload() {
 }
 
 #[test]
+fn a_task_spawned_in_an_overload_starts_if_it_costs_more_than_the_escalated_jobs() {
+    const CHEAP: Task = Task::periodic("cheap", secs(1))
+        .wcet(ms(1))
+        .deadline(ms(20));
+    let mut sim = ideal(&[URGENT, CHEAP, VITAL]);
+    sim.spawn(URGENT, takes([secs(9)]));
+    sim.run_for(ms(50));
+    sim.spawn(CHEAP, takes([ms(1)]));
+    sim.spawn(VITAL, takes([ms(2)]));
+    sim.run_for(ms(50));
+    assert_eq!(times(&sim, VITAL, EventKind::Arrived), [50]);
+    assert_eq!((sim.stats(VITAL).jobs(), sim.stats(VITAL).late()), (1, 0));
+    assert_eq!(times(&sim, CHEAP, EventKind::Running), []);
+}
+
+#[test]
 fn value_falls_with_lateness() {
     let earned = |value, time| {
         let task = URGENT.value(value);

@@ -288,5 +288,17 @@ mod memory {
         fn wake_at(&self, at: Instant, waker: &Waker) {
             self.0.wake_at(at, waker);
         }
+
+        fn has_own_timers(&self) -> bool {
+            self.0.has_own_timers()
+        }
+
+        fn expire(&self, now: Instant) -> Instant {
+            self.0.expire(now)
+        }
+
+        fn reserve(&self, sleepers: usize) {
+            self.0.reserve(sleepers);
+        }
     }
 }

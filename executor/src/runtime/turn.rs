@@ -60,7 +60,7 @@ impl State {
     #[inline(always)]
     fn tidy_up(&mut self) {
         while !self.starting.is_empty()
-            && self.fresh.is_empty()
+            && self.next_to_set_up(RankSet::EMPTY).is_none()
             && let Some(rank) = self.starting.next()
         {
             self.scheduler.start_period(rank);
@@ -68,19 +68,32 @@ impl State {
         self.scheduler.update_mode();
     }
 
-    /// Whether a new task's set-up code runs next. It goes first, but not ahead of an escalated job.
-    #[inline(always)]
+    /// The new task whose set-up code runs next, with `also` counting as ready.
+    ///
+    /// It goes first, but not ahead of an escalated job that costs as much.
+    #[inline(never)]
+    fn next_to_set_up(&self, also: RankSet) -> Option<usize> {
+        let cost = |rank| self.scheduler.slots[rank].value.cost;
+        let escalated = (self.scheduler.ready | self.blocked | also) & self.scheduler.closed;
+        let dearest = escalated.fold(None, |most, rank| most.max(Some(cost(rank))));
+        { self.fresh }.find(|&rank| Some(cost(rank)) > dearest)
+    }
+
+    /// Whether set-up code runs next.
+    #[cfg(feature = "std")]
+    #[inline]
     pub(crate) fn is_setting_up(&self) -> bool {
-        let waiting = self.scheduler.ready | self.blocked;
-        !self.fresh.is_empty() && (waiting & self.scheduler.closed).is_empty()
+        !self.fresh.is_empty() && self.next_to_set_up(RankSet::EMPTY).is_some()
     }
 
     /// The task that should run, among the ready ones and those in `also`.
     #[inline(always)]
     pub(super) fn choose(&self, also: RankSet) -> Option<&'static Node> {
         let ready = (self.scheduler.ready | also) & !self.contention.aside;
-        let rank = if self.is_setting_up() && (also & self.scheduler.closed).is_empty() {
-            { self.fresh }.next()
+        let rank = if !self.fresh.is_empty()
+            && let Some(rank) = self.next_to_set_up(also)
+        {
+            Some(rank)
         } else if let Some(inherit) = self.inherit.filter(|_| INHERITANCE.get()) {
             return inherit(self, ready);
         } else {
