@@ -4,7 +4,7 @@
 mod scenes;
 
 use adm::testing::{Bearable, Fault, Sim, search};
-use adm::{Config, Policy, Task, TaskSet, Value, ms, us};
+use adm::{Config, Duration, Policy, Task, TaskSet, Value, Window, ms, us};
 use scenes::{assert_fails, idle_jobs};
 
 const PID: Task = Task::periodic("pid", ms(10)).wcet(ms(2));
@@ -41,6 +41,21 @@ fn under_adm_a_protected_task_bears_any_overrun_of_a_cheaper_one() {
     let worst = search(&ADM, PLAN, 0..10, scenario);
     assert_eq!(worst.bearable_overrun(PID), Bearable::Any);
     assert!(matches!(worst.bearable_overrun(PLAN), Bearable::UpTo(_)));
+}
+
+#[test]
+fn in_an_overload_a_guarded_task_has_less_room_for_its_own_overrun() {
+    let bearable = |window| {
+        let tasks = TaskSet::with(IDEAL.window(window), [PID, PLAN]);
+        let worst = search(&tasks, PLAN, 0..3, |sim| {
+            sim.inject(Fault::overrun(PID, Duration::MAX));
+            scenario(sim);
+        });
+        worst.bearable_overrun(PLAN)
+    };
+    // Its window closes at `d - V`, which is 34 ms, or at `R`, which is 8 ms.
+    assert_eq!(bearable(Window::Guarded), Bearable::UpTo(ms(0)));
+    assert_eq!(bearable(Window::Minimum), Bearable::UpTo(ms(26)));
 }
 
 #[test]

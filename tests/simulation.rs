@@ -81,6 +81,19 @@ fn embassy_time_follows_each_threads_own_simulation() {
 }
 
 #[test]
+fn a_tests_own_clock_is_its_newest_simulations_whichever_is_dropped_first() {
+    let mut sims = Vec::from([1, 2, 3].map(|millis| {
+        let mut sim = Sim::new(&TASKS);
+        sim.run_for(ms(millis));
+        sim
+    }));
+    sims.remove(0);
+    assert_eq!(Instant::now(), at(3));
+    sims.remove(1);
+    assert_eq!(Instant::now(), at(2));
+}
+
+#[test]
 fn a_charged_job_blocks_others_for_its_stretch() {
     let mut sim = Sim::new(&TASKS);
     sim.spawn(PID, idle_jobs());

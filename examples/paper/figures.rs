@@ -53,19 +53,15 @@ const GROUPS: [(&str, &[Contender]); 3] = [
 ];
 
 pub fn draw(results: &Results, folder: &Path) -> Drawn {
-    let late = [(LATE, "late jobs, %", SeriesLabelPosition::UpperLeft)];
+    let late = [(LATE, "late jobs, %", Some(SeriesLabelPosition::UpperLeft))];
     against_load(results, &folder.join("figure8.svg"), &late)?;
     let value = [
         (
             VALUE_BY_TASK,
             "value by task, %",
-            SeriesLabelPosition::LowerLeft,
+            Some(SeriesLabelPosition::LowerLeft),
         ),
-        (
-            VALUE_BY_JOB,
-            "value by job, %",
-            SeriesLabelPosition::LowerLeft,
-        ),
+        (VALUE_BY_JOB, "value by job, %", None),
     ];
     against_load(results, &folder.join("figure9.svg"), &value)?;
     by_task(results, &folder.join("figure10.svg"))
@@ -94,10 +90,11 @@ fn range_of(values: impl Iterator<Item = f64>) -> Range<f64> {
 }
 
 /// A row of charts for each measure, one for each group, all on one scale.
+/// A row with no place for a legend goes by that of the row above.
 fn against_load(
     results: &Results,
     file: &Path,
-    rows: &[(Measure, &str, SeriesLabelPosition)],
+    rows: &[(Measure, &str, Option<SeriesLabelPosition>)],
 ) -> Drawn {
     let page = page(file, rows.len())?;
     for (row, (measure, unit, legend)) in page.split_evenly((rows.len(), 1)).iter().zip(rows) {
@@ -107,7 +104,11 @@ fn against_load(
                 .iter()
                 .map(move |&load| (load, results.measure(*measure, who, load, None).0))
         };
-        let range = range_of(run::CONTENDERS.into_iter().flat_map(line).map(|(_, y)| y));
+        let mut range = range_of(run::CONTENDERS.into_iter().flat_map(line).map(|(_, y)| y));
+        if let Some(SeriesLabelPosition::UpperLeft) = legend {
+            // Room for it above the lines.
+            range.end *= 1.3;
+        }
         for (area, (caption, group)) in row.split_evenly((1, GROUPS.len())).iter().zip(GROUPS) {
             let mut chart =
                 frame(area, caption).build_cartesian_2d(LIGHTEST..HEAVIEST, range.clone())?;
@@ -125,6 +126,7 @@ fn against_load(
                     .label(who.name)
                     .legend(move |(x, y)| PathElement::new([(x, y), (x + 18, y)], style));
             }
+            let Some(legend) = legend else { continue };
             (chart.configure_series_labels().position(legend.clone()))
                 .label_font((FONT, 15))
                 .background_style(WHITE.mix(0.8))
@@ -152,7 +154,7 @@ fn by_task(results: &Results, file: &Path) -> Drawn {
         .x_label_formatter(&|task| format!("{task:.0}"))
         .y_label_formatter(&|value| format!("{value:.0}"))
         .x_desc("task")
-        .y_desc("mean value; red is lost")
+        .y_desc("mean value; orange is lost")
         .draw()?;
         for (index, task) in run::analyses().iter().enumerate() {
             let (x, benefit) = (index as f64 + 1.0, f64::from(task.value().benefit()));

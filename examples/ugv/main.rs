@@ -1,6 +1,7 @@
 //! One overload of the paper's vehicle, under DMS and under ADM.
 //!
 //! `cargo run --release --example ugv` runs it in virtual time, and `-- --real-time` on the wall clock.
+//! `-- --svg > docs/img/overload.svg` draws the two schedules.
 
 #[path = "../rp2040/src/vehicle.rs"]
 mod vehicle;
@@ -8,7 +9,8 @@ mod vehicle;
 use std::process::ExitCode;
 
 use adm::testing::Sim;
-use adm::{Config, JoinHandle, Policy, Stats, TaskSet, us};
+use adm::trace::Trace;
+use adm::{Config, Instant, JoinHandle, Policy, Stats, TaskSet, us};
 use vehicle::{CRITICAL, OVERLOAD, OVERRUN_PERCENT, RUN_TIME, TASKS};
 
 const CONFIG: Config = Config::new().overhead(us(50));
@@ -39,6 +41,26 @@ fn in_real_time(tasks: &TaskSet<11>) -> [Stats; 11] {
     adm::run(tasks, run_vehicle())
 }
 
+/// The overload under both policies, until the last job that it delays has ended.
+fn picture() -> String {
+    let [dms, adm] = [&DMS, &ADM].map(|tasks| {
+        let mut sim = Sim::new(tasks);
+        sim.record();
+        sim.block_on(RUN_TIME * 2, run_vehicle());
+        sim.trace().between(Instant::MIN, Instant::from_millis(560))
+    });
+    Trace::compare_svg(&[
+        (
+            "DMS, fixed priorities: an overload starves two of the three critical tasks at the top",
+            &dms,
+        ),
+        (
+            "ADM: in the same overload all three are on time, and the cheaper 50 Hz loops pay",
+            &adm,
+        ),
+    ])
+}
+
 fn columns(stats: &Stats) -> String {
     let worst = stats.worst_response().as_micros() as f64 / 1000.0;
     let (jobs, late, shed, value) = (
@@ -67,8 +89,12 @@ fn main() -> ExitCode {
     let (run, clock): (fn(&TaskSet<11>) -> [Stats; 11], _) = match &arguments[..] {
         [] => (in_virtual_time, "virtual time"),
         [flag] if flag == "--real-time" => (in_real_time, "real time"),
+        [flag] if flag == "--svg" => {
+            print!("{}", picture());
+            return ExitCode::SUCCESS;
+        }
         _ => {
-            eprintln!("usage: ugv [--real-time]");
+            eprintln!("usage: ugv [--real-time | --svg]");
             return ExitCode::from(2);
         }
     };

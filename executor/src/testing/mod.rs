@@ -28,6 +28,7 @@
 mod drive;
 mod fault;
 mod log;
+mod own_clock;
 mod report;
 mod search;
 mod sim;

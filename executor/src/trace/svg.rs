@@ -16,7 +16,8 @@ const CAPTION: f64 = 30.0;
 const AXIS: f64 = 28.0;
 const LEGEND: f64 = 44.0;
 const VERDICT: f64 = 60.0;
-const LETTER: f64 = 6.8;
+/// Room for a bold letter in a wide font.
+const LETTER: f64 = 7.8;
 
 /// Longer names are cut short.
 const LONGEST_NAME: usize = 32;
@@ -257,7 +258,7 @@ impl Pen<'_, '_> {
             (RUN, "runs"),
             (WAIT, "waits"),
             (LATE, "waits, late"),
-            (ESCALATED, "runs, window closed"),
+            (ESCALATED, "runs, escalated"),
             (OVERLOAD, "overload mode"),
         ];
         for (index, (bar, meaning)) in bars.into_iter().enumerate() {
