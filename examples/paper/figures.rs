@@ -129,7 +129,6 @@ fn against_load(
             let Some(legend) = legend else { continue };
             (chart.configure_series_labels().position(legend.clone()))
                 .label_font((FONT, 15))
-                .background_style(WHITE.mix(0.8))
                 .draw()?;
         }
     }
