@@ -10,4 +10,5 @@ pages! {
     readme = "README.md",
     tasks = "docs/tasks.md",
     overload = "docs/overload.md",
+    testing = "docs/testing.md",
 }
