@@ -28,7 +28,6 @@
 mod drive;
 mod fault;
 mod log;
-mod own_clock;
 mod report;
 mod search;
 mod sim;

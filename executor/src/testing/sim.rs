@@ -11,7 +11,6 @@ use adm_timer::{Port, Virtual};
 use embassy_time::Instant;
 
 use super::fault::{Dice, Effect, Fault};
-use super::own_clock;
 use super::stall::Spin;
 use super::watchdog::Watchdog;
 use super::world::World;
@@ -45,6 +44,8 @@ pub struct Sim {
     pub(super) world: Rc<World>,
     pub(super) spin: Spin,
     pub(super) watchdog: Watchdog,
+    /// Puts the test's own calls of `embassy_time` on this clock too.
+    _entered: adm_timer::Entered,
 }
 
 impl Sim {
@@ -69,8 +70,8 @@ impl Sim {
         let simulation = Simulation::new(clock.clone(), world.clone(), plan.ranked);
         runtime.state.borrow_mut().scheduler.outside.simulation = Some(simulation);
         let watchdog = Watchdog::start(runtime.enter(Monitor::current), clock.clone(), seed);
-        own_clock::add(&clock);
         Self {
+            _entered: adm_timer::enter(Some(clock.clone())),
             runtime,
             clock,
             world,
@@ -255,6 +256,5 @@ impl Drop for Sim {
     fn drop(&mut self) {
         self.runtime.shut_down();
         self.clock.clear();
-        own_clock::remove(&self.clock);
     }
 }
