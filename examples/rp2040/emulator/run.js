@@ -13,7 +13,7 @@ import { Pico, Stop } from './pico.js';
 
 const [elf, driver, ...driverArguments] = process.argv.slice(2);
 const pico = new Pico(elf);
-pico.onLine = (line) => console.log(line);
+pico.onLine = console.log;
 try {
   if (existsSync(driver)) await (await import(pathToFileURL(driver).href)).default(pico, driverArguments);
   else pico.runToExit();
