@@ -40,7 +40,7 @@
 //! | `std` (default) | `run`, `testing` and `trace`; implies `alloc` |
 //! | `host-driver` (default) | an `embassy_time` driver that follows the calling thread's executor. A binary has one driver, so turn it off if you bring another |
 //! | `alloc` | `spawn`, and background tasks without limit |
-//! | `single-core` | your promise that one core runs this program. Off Cortex-M, also that no interrupt handler which can nest spawns a task |
+//! | `single-core` | your promise that one core and one thread run this program. Off Cortex-M, also that interrupt handlers keep to the uses listed above. RISC-V checks that if they do not nest and the executor starts with interrupts enabled |
 //! | `rp2040` | tells the two cores apart, and saves the divider on preemption |
 //! | `rp2040-alarm` | `port::Rp2040Alarm`, which takes `TIMER_IRQ_3`; implies `rp2040` |
 //! | `timer-queue` | Embassy's integrated timer queue, for firmware without embassy-executor |
@@ -119,7 +119,7 @@ pub mod port {
 #[doc(hidden)]
 pub mod __private {
     #[cfg(feature = "std")]
-    pub use std::thread_local;
+    pub use {crate::runtime::pool::Pool, std::thread_local};
 
     pub use crate::runtime::statics::{Storage, TaskFn, size_for, spawn_static};
 }

@@ -19,6 +19,8 @@ pub(crate) mod monitor;
 pub(crate) mod mutex;
 pub(crate) mod observe;
 mod pieces;
+#[cfg(feature = "std")]
+pub(crate) mod pool;
 pub(crate) mod release;
 pub(crate) mod run;
 #[cfg(feature = "std")]

@@ -50,10 +50,7 @@ macro_rules! spawn_static {
     ($task:expr, $($function:ident)::+ ($($argument:expr),* $(,)?), copies = $copies:expr $(,)?) => {
         $crate::__private::spawn_static(
             $task,
-            $crate::__adm_static!(
-                [$crate::__private::Storage<{ $crate::__private::size_for(&$($function)::+) }>; $copies],
-                [const { $crate::__private::Storage::new() }; $copies]
-            ),
+            $crate::__adm_static!($crate::__private::size_for(&$($function)::+), $copies),
             $($function)::+($($argument),*),
         )
     };
@@ -63,8 +60,9 @@ macro_rules! spawn_static {
 #[doc(hidden)]
 #[macro_export]
 macro_rules! __adm_static {
-    ($type:ty, $value:expr) => {{
-        static STORAGE: $type = $value;
+    ($bytes:expr, $copies:expr) => {{
+        static STORAGE: [$crate::__private::Storage<{ $bytes }>; $copies] =
+            [const { $crate::__private::Storage::new() }; $copies];
         &STORAGE
     }};
 }
@@ -74,8 +72,11 @@ macro_rules! __adm_static {
 #[doc(hidden)]
 #[macro_export]
 macro_rules! __adm_static {
-    ($type:ty, $value:expr) => {{
-        $crate::__private::thread_local!(static STORAGE: $type = const { $value });
+    ($bytes:expr, $copies:expr) => {{
+        $crate::__private::thread_local!(
+            static STORAGE: $crate::__private::Pool<{ $bytes }, { $copies }> =
+                ::core::default::Default::default()
+        );
         &STORAGE
     }};
 }
@@ -152,7 +153,7 @@ impl Users {
 pub struct Storage<const BYTES: usize> {
     aligned: [usize; 0],
     bytes: UnsafeCell<MaybeUninit<[u8; BYTES]>>,
-    users: Users,
+    pub(super) users: Users,
 }
 
 // SAFETY: only the context that has claimed `users` touches the bytes.
@@ -171,15 +172,16 @@ impl<const BYTES: usize> Storage<BYTES> {
 }
 
 #[cfg(not(feature = "std"))]
-type Place<T> = &'static T;
+type Place<const BYTES: usize, const COPIES: usize> = &'static [Storage<BYTES>; COPIES];
 #[cfg(feature = "std")]
-type Place<T> = &'static std::thread::LocalKey<T>;
+type Place<const BYTES: usize, const COPIES: usize> =
+    &'static std::thread::LocalKey<super::pool::Pool<BYTES, COPIES>>;
 
 /// What [`spawn_static!`] expands to.
 #[inline(always)]
 pub fn spawn_static<F: Future + 'static, const BYTES: usize, const COPIES: usize>(
     task: Task,
-    pool: Place<[Storage<BYTES>; COPIES]>,
+    pool: Place<BYTES, COPIES>,
     future: F,
 ) -> Result<JoinHandle<F::Output>, SpawnError> {
     const {
@@ -188,10 +190,11 @@ pub fn spawn_static<F: Future + 'static, const BYTES: usize, const COPIES: usize
             "the storage was sized for another function"
         )
     };
-    // SAFETY: a thread-local with nothing to drop lasts as long as its thread. The task and its
-    // handle cannot leave the thread, and wakers do not point here.
+    // SAFETY: a pool is not dropped during this call, and frees nothing while a storage is claimed.
     #[cfg(feature = "std")]
-    let pool = pool.with(|pool| unsafe { &*core::ptr::from_ref(pool) });
+    let pool: &[_] = pool
+        .try_with(|pool| unsafe { &*core::ptr::from_ref(pool.0.as_slice()) })
+        .unwrap_or_default();
     let request = Request::new(task, false);
     let Some(storage) = pool.iter().find(|storage| storage.users.claim()) else {
         return Err(request.error(SpawnErrorKind::NoRoom));
@@ -257,7 +260,7 @@ unsafe fn step<F: Future>(frame: NonNull<()>, step: Step) -> Life {
     let frame = frame.cast::<Frame<F>>().as_ptr();
     // SAFETY: the caller's promise. The handle borrows only `exit`, and shares it.
     let (exit, future) = unsafe { (&(*frame).exit, &mut *(*frame).future.get()) };
-    // SAFETY: the frame is static, and the future is dropped in place below.
+    // SAFETY: the frame stays while it has a user, and the future is dropped in place below.
     let pinned = unsafe { Pin::new_unchecked(&mut **future) };
     let output = match step {
         Step::Drop => Err(JoinError::Cancelled),
