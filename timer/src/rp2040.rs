@@ -120,10 +120,12 @@ fn masked<R>(call: impl FnOnce() -> R) -> R {
 #[cold]
 #[inline(never)]
 fn install(bell: &Waker) {
+    // Cloned first, as a waker's own code could call back in between the check and the write.
+    let bell = bell.clone();
     critical_section::with(|_| {
         if !BELL.ready.load(Ordering::Relaxed) {
             // SAFETY: `ready` is false, so nothing reads it, and other writers wait outside.
-            unsafe { BELL.waker.get().write(Some(bell.clone())) };
+            unsafe { BELL.waker.get().write(Some(bell)) };
             BELL.ready.store(true, Ordering::Release);
         }
     });

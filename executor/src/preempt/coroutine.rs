@@ -1,8 +1,8 @@
 //! A preemptible task on the host: a coroutine, which `busy` suspends.
 
+use alloc::boxed::Box;
 use core::cell::Cell;
 use core::future::{Future, poll_fn};
-use core::pin::pin;
 use core::ptr;
 use core::task::{Context, Poll};
 
@@ -60,11 +60,12 @@ impl<const BYTES: usize> Memory<BYTES> {
     ) -> Result<JoinHandle<F::Output>, SpawnError> {
         let stack = DefaultStack::new(STACK_BYTES)
             .map_err(|_| request.error(crate::SpawnErrorKind::NoRoom))?;
+        // A coroutine can start with no more than a kilobyte.
+        let mut future = Box::pin(future);
         let node = request.admit()?;
         // Dropping it unwinds its stack, which drops the future even from the middle of a poll.
         let mut coroutine = Coroutine::with_stack(stack, move |yielder, ()| {
             YIELDER.set(yielder);
-            let mut future = pin!(future);
             loop {
                 match node.with_waker(|waker| future.as_mut().poll(&mut Context::from_waker(waker)))
                 {

@@ -5,6 +5,7 @@
 //! ```
 //! The future lies above the stack, so an overflow does not reach it.
 
+use core::arch::asm;
 use core::cell::UnsafeCell;
 use core::future::Future;
 use core::marker::PhantomPinned;
@@ -52,9 +53,14 @@ impl<const BYTES: usize> Memory<BYTES> {
 
     pub(super) fn high_water(&self) -> Option<usize> {
         let words = self.bytes.get().cast::<u32>();
-        // SAFETY: aligned words within `bytes`, all written before `painted` was set. The task may
-        // be writing one, so the reads are volatile, and each is one load on this architecture.
-        let is_paint = |index: &usize| unsafe { words.add(*index).read_volatile() } == PAINT;
+        let is_paint = |index: &usize| {
+            let at = words.wrapping_add(*index);
+            let word: u32;
+            // SAFETY: an aligned word within `bytes`. The task may be writing it, or have left it
+            // uninitialised, which a load in assembly allows and a volatile read does not.
+            unsafe { asm!("ldr {}, [{}]", out(reg) word, in(reg) at, options(nostack, readonly)) };
+            word == PAINT
+        };
         let used = || BYTES - 4 * (0..BYTES / 4).take_while(is_paint).count();
         self.painted.load(Ordering::Acquire).then(used)
     }
@@ -99,7 +105,7 @@ impl<const BYTES: usize> Memory<BYTES> {
             call: UnsafeCell::new(Call {
                 node,
                 future: ManuallyDrop::new(future),
-                polled: Poll::Pending,
+                polled: ManuallyDrop::new(Poll::Pending),
             }),
             _pinned: PhantomPinned,
         };
@@ -112,7 +118,8 @@ impl<const BYTES: usize> Memory<BYTES> {
 struct Call<F: Future> {
     node: &'static Node,
     future: ManuallyDrop<F>,
-    polled: Poll<F::Output>,
+    /// Never dropped: a suspended task may have written half of it, and otherwise it is `Pending`.
+    polled: ManuallyDrop<Poll<F::Output>>,
 }
 
 /// # Safety
@@ -127,7 +134,8 @@ unsafe extern "C" fn poll_on_own_stack<F: Future>(call: *mut ()) -> ! {
         } = unsafe { &mut *call.cast::<Call<F>>() };
         // SAFETY: it is pinned with the `Call`, and dropped in place or never.
         let future = unsafe { Pin::new_unchecked(&mut **future) };
-        *polled = node.with_waker(|waker| future.poll(&mut Context::from_waker(waker)));
+        let poll = |waker: &_| future.poll(&mut Context::from_waker(waker));
+        *polled = ManuallyDrop::new(node.with_waker(poll));
     }
     pendsv::finish()
 }
@@ -197,7 +205,7 @@ impl<F: Future> Future for OnOwnStack<F> {
         // does, `drop` leaks the memory.
         let polled = unsafe {
             let finished = this.stack.run(poll_on_own_stack::<F>, call.cast());
-            finished.then(|| core::mem::replace(&mut (*call).polled, Poll::Pending))
+            finished.then(|| core::mem::replace(&mut *(*call).polled, Poll::Pending))
         };
         super::conclude(this.stack.node, polled)
     }

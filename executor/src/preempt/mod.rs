@@ -68,15 +68,20 @@ impl<const BYTES: usize> fmt::Debug for Stack<BYTES> {
 /// exact in virtual time, while on the real clock a plain loop keeps the thread.
 ///
 /// A future cannot be dropped in the middle of a poll. Cancelling and shedding take effect when
-/// that poll ends, and if the executor ends first, the future and `stack` are leaked.
+/// that poll ends, and if the executor ends first, the future and `stack` are leaked. With `std` an
+/// unfinished task is dropped by unwinding its stack, which needs `panic = "unwind"`.
 ///
 /// # Safety
 /// The task runs in thread mode as other tasks do, yet interleaves with them as a thread would.
 /// `Send` covers what its future holds. The caller must see to the rest:
 ///
 /// - It shares nothing that is guarded only by being in thread mode or on one executor, such as a
-///   `static` under embassy-sync's `ThreadModeRawMutex`. `CriticalSectionRawMutex` is fine.
-/// - If it uses the RP2040's interpolators, no other task uses them. The divider is saved for it.
+///   thread-local, or a `static` under embassy-sync's `ThreadModeRawMutex`.
+///   `CriticalSectionRawMutex` is fine.
+/// - The program's critical section masks PendSV. One that masks only the NVIC's interrupts, as
+///   under a Nordic SoftDevice, does not.
+/// - On an RP2040 the `rp2040` feature is on, which saves the divider for it. If it uses the
+///   interpolators, no other task uses them.
 /// - `stack` is large enough. An overflow is found at the next switch and stops the program with
 ///   the task's name, but by then it may have overwritten the memory below.
 /// - With `std`, it does not call `busy` inside a critical section, which there excludes other
