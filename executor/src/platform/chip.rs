@@ -59,7 +59,7 @@ impl<const N: usize> Executor<N> {
                 cfg!(any(
                     feature = "std",
                     feature = "single-core",
-                    feature = "rp2040"
+                    all(feature = "rp2040", target_os = "none")
                 )),
                 "adm must know your cores: enable its `single-core` or `rp2040` feature"
             );

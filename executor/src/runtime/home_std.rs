@@ -117,8 +117,9 @@ impl Hub {
 
 /// A runtime with the memory that it borrows.
 pub(crate) struct Owned {
-    // Dropped first, after `Drop` below has dropped the tasks.
-    runtime: Runtime,
+    // Dropped first, after `Drop` below has dropped the tasks. It is boxed because references in
+    // an argument, as in `drop(sim)`, must stay valid until that call returns.
+    runtime: Box<Runtime>,
     _memory: Box<dyn core::any::Any>,
 }
 
@@ -160,7 +161,7 @@ impl Owned {
         };
         parts.port.reserve(plan.entries.len() + 1);
         Self {
-            runtime: Runtime::new(parts),
+            runtime: Box::new(Runtime::new(parts)),
             _memory: Box::new((slots, timers, entries, config, hub)),
         }
     }

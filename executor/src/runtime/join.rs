@@ -64,6 +64,16 @@ pin_project! {
         #[pin]
         future: Option<F>,
     }
+
+    impl<F> PinnedDrop for Supervised<F> {
+        /// As the executor ends, one destructor's panic must not keep the other tasks from going.
+        fn drop(this: Pin<&mut Self>) {
+            if cfg!(feature = "std") {
+                let mut this = this.project();
+                let _ = guarded(this.node, || this.future.set(None));
+            }
+        }
+    }
 }
 
 impl<F: Future> Supervised<F> {

@@ -38,7 +38,7 @@ fn store<F: FnMut(&Event) + Send + 'static>(hook: F) -> Hook {
 ///
 /// The hook runs inside the scheduler, sometimes on a preemptible task's stack. Keep it short. It
 /// may wake tasks, fire triggers and call [`now`](crate::now), but nothing else of the executor's.
-/// With no allocator it cannot capture.
+/// With no allocator it cannot capture. Its panic is the running task's, or else ends the executor.
 ///
 /// # Panics
 /// Outside a task.

@@ -68,9 +68,9 @@ pub(crate) struct Node {
     pub(crate) timer_item: super::timer_queue::Item,
 }
 
-// SAFETY: all but `task` is atomic or under the critical section. `task` is used only by way of
-// the executor's state, which `current` hands to the executor's own context alone, and it has
-// nothing to drop.
+// SAFETY: all but `task` is atomic or under the critical section. `task` has nothing to drop, and is
+// used only in the executor's context: by its loop, through the state that `current` lends there
+// alone, and by join handles, which are not `Send`.
 unsafe impl Sync for Node {}
 // SAFETY: as above.
 unsafe impl Send for Node {}
@@ -132,9 +132,8 @@ impl Hub {
 
     #[cold]
     fn wake_outer(&self) {
-        if let Some(outer) = section::with(|cs| self.outer.borrow(cs).take()) {
-            outer.wake();
-        }
+        // One section for both: later wakes find no waker, so this one must not be preempted.
+        section::with(|cs| self.outer.borrow(cs).take().map(Waker::wake));
     }
 
     /// Empties the inbox. Gives each node, oldest first, with the low bits of its wake's time.
@@ -151,14 +150,8 @@ impl Hub {
             rest = self.node(node).older.borrow(unshared).replace(oldest);
             oldest = Some(node);
         }
-        while let Some(node) = oldest {
-            let node = self.node(node);
-            // Passing through the section also orders the poll after all that earlier wakers did.
-            let stamp = section::with(|cs| {
-                oldest = node.older.borrow(cs).get();
-                node.queued.store(false, Relaxed);
-                node.stamp.borrow(cs).get()
-            });
+        let mut unread = Unread { hub: self, oldest };
+        while let Some((node, stamp)) = unread.pop() {
             each(node, stamp);
         }
     }
@@ -167,6 +160,36 @@ impl Hub {
     fn node(&self, node: NodePtr) -> &Node {
         // SAFETY: only this hub's own nodes enter its inbox.
         unsafe { node.0.as_ref() }
+    }
+}
+
+/// Nodes that have been taken from the inbox, and still count as queued.
+struct Unread<'a> {
+    hub: &'a Hub,
+    oldest: Option<NodePtr>,
+}
+
+impl<'a> Unread<'a> {
+    #[inline(always)]
+    fn pop(&mut self) -> Option<(&'a Node, usize)> {
+        let node = self.hub.node(self.oldest?);
+        // Passing through the section also orders the poll after all that earlier wakers did.
+        section::with(|cs| {
+            self.oldest = node.older.borrow(cs).get();
+            node.queued.store(false, Relaxed);
+            Some((node, node.stamp.borrow(cs).get()))
+        })
+    }
+}
+
+/// Puts the rest back when a hook panics, since nothing could wake them again otherwise.
+#[cfg(feature = "std")]
+impl Drop for Unread<'_> {
+    #[inline]
+    fn drop(&mut self) {
+        while let Some((node, _)) = self.pop() {
+            node.wake();
+        }
     }
 }
 
