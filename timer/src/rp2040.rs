@@ -120,6 +120,11 @@ fn masked<R>(call: impl FnOnce() -> R) -> R {
 #[cold]
 #[inline(never)]
 fn install(bell: &Waker) {
+    // Nothing would end another core's sleep.
+    assert!(
+        cpu::core() == HOME_CORE.load(Ordering::Relaxed),
+        "take Rp2040Alarm on its executor's core"
+    );
     // Cloned first, as a waker's own code could call back in between the check and the write.
     let bell = bell.clone();
     critical_section::with(|_| {

@@ -69,7 +69,7 @@ impl Outside for Links {
         } else {
             self.wants_all
         };
-        wanted && EVENTS.get()
+        wanted && (cfg!(feature = "tracing") || EVENTS.get())
     }
 
     #[inline(always)]
