@@ -70,8 +70,12 @@ export class Pico {
     alignAlarms(rp2040, clock);
     rp2040.onBreak = () => this.#onBreak();
     rp2040.uart[0].onByte = (byte) => this.#onByte(byte);
-    /** @type {any} */ (rp2040.peripherals[0x40058]).onWatchdogTrigger = () =>
+    const watchdog = /** @type {any} */ (rp2040.peripherals[0x40058]);
+    watchdog.onWatchdogTrigger = () => {
+      // rp2040js would set the alarm again for this same instant, without end.
+      watchdog.alarm.enable = false;
       this.#end(ExitCode.watchdog, 'the watchdog reset the chip');
+    };
 
     // There is no boot ROM, so start where the second-stage boot loader would jump.
     for (const { address, bytes } of this.elf.segments) rp2040.flash.set(bytes, address - FLASH);

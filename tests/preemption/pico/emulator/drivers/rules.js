@@ -51,7 +51,7 @@ const SPECIAL = {
 
 /** @type {(first: Pico, only: string[]) => void} */
 export default function rules(_first, only) {
-  let [count, failed] = [1, 0];
+  let [count, passed, failed] = [1, 0, 0];
   for (let index = 0; index < count; index++) {
     const pico = new Pico(process.argv[2]);
     skipLaps(pico);
@@ -63,11 +63,13 @@ export default function rules(_first, only) {
       if (name in SPECIAL) SPECIAL[name](pico);
       else pico.runToExit(LIMIT_MICROS);
       console.log(`ok ${name}`);
+      passed += 1;
     } catch (error) {
       if (!(error instanceof Stop || error instanceof assert.AssertionError)) throw error;
       console.log(`FAILED ${pico.output}${error.message}`);
       failed += 1;
     }
   }
-  assert.equal(failed, 0, `${failed} of ${count} cases`);
+  assert.ok(failed === 0 && passed > 0, `${failed} cases failed and ${passed} passed`);
+  console.log(`${passed} cases`);
 }
