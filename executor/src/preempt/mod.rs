@@ -62,10 +62,11 @@ impl<const BYTES: usize> fmt::Debug for Stack<BYTES> {
 
 /// Starts `future` as a task that can be suspended anywhere, on `stack`. It needs no allocator.
 ///
-/// The task must be declared [`preemptible`](Task::preemptible). On Cortex-M it is suspended at any
-/// instruction outside a critical section; this takes over the PendSV exception, and the executor
-/// must run in thread mode. With `std` it is suspended only inside [`busy`](crate::busy): that is
-/// exact in virtual time, while on the real clock a plain loop keeps the thread.
+/// The task must be declared [`preemptible`](Task::preemptible). On ARMv6-M and ARMv7-M it is
+/// suspended at any instruction outside a critical section; this takes over the PendSV exception,
+/// and the executor must run in thread mode. With `std` it is suspended only inside
+/// [`busy`](crate::busy): that is exact in virtual time, while on the real clock a plain loop keeps
+/// the thread.
 ///
 /// A future cannot be dropped in the middle of a poll. Cancelling and shedding take effect when
 /// that poll ends, and if the executor ends first, the future and `stack` are leaked. With `std` an

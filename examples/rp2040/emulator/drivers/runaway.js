@@ -78,12 +78,16 @@ function printTable(title, columns) {
 /** @param {string[]} outputs adm's, with the fault */
 function checkNamed(outputs) {
   const delays = outputs.map((output) => {
-    const reports = [...output.matchAll(/^(.+): overran, reported (\d+)/gm)];
-    assert.equal(reports.map(([, name]) => name).join(), 'velocity loop', 'only the runaway should be named');
-    return +reports[0][2];
+    const [first, ...later] = [...output.matchAll(/^(.+): overran at (\d+) us, told (\d+)/gm)].sort((a, b) => +a[2] - +b[2]);
+    assert.equal(first?.[1], 'velocity loop', 'the runaway should be named first');
+    // A job that is shed in mid-poll finishes that poll on its successor's budget.
+    for (const [, name] of later) {
+      assert.ok(total([output]).some((row) => row.name === name && row.late > 0), `${name} was on time, yet was named`);
+    }
+    return +first[3];
   });
   const longest = (Math.max(...delays) / 1000).toFixed(1);
-  console.log(`\nadm named \`velocity loop\` in every phasing, at most ${longest} ms after it passed its budget.`);
+  console.log(`\nadm named \`velocity loop\` first in every phasing, at most ${longest} ms after it passed its budget.`);
 }
 
 /** @type {(outputs: string[], rows: Row[]) => void} */

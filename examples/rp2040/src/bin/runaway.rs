@@ -60,8 +60,8 @@ fn note_overrun(event: &Event) {
 /// Follows the table of late jobs.
 fn report() {
     for (event, reported) in OVERRUNS.iter().filter_map(OnceLock::try_get) {
-        let delay = (*reported - event.at).as_micros();
-        println!("{}: overran, reported {delay} us later", event.task);
+        let (at, delay) = (event.at.as_micros(), (*reported - event.at).as_micros());
+        println!("{}: overran at {at} us, told {delay} us later", event.task);
     }
     for (row, stack) in ROWS.iter().zip(&STACKS) {
         let used = stack.high_water().unwrap_or(0);

@@ -4,6 +4,10 @@
 #[path = "../../../../examples/rp2040/src/spin.rs"]
 mod spin;
 
+use core::sync::atomic::AtomicBool;
+use core::sync::atomic::Ordering::Relaxed;
+
+use adm::port::{Embassy, Port, Rp2040Alarm};
 use adm::{Duration, Executor, Job, JoinHandle, Stack, Task, TaskSet, ms, secs};
 use embassy_rp::interrupt::{self, InterruptExt};
 
@@ -13,6 +17,8 @@ pub use spin::{hang, spin};
 pub const STACK_BYTES: usize = 2048;
 /// One for each task of a test.
 pub static STACKS: [Stack<STACK_BYTES>; 3] = [const { Stack::new() }; 3];
+/// Has [`run`] use the time driver's queue for its alarm.
+pub static ON_EMBASSY_PORT: AtomicBool = AtomicBool::new(false);
 
 /// Sets up the chip, its console, and `SWI_IRQ_0`, which drivers raise.
 pub fn boot() {
@@ -25,7 +31,12 @@ pub fn boot() {
 /// Runs an executor until `main` ends.
 pub fn run(tasks: &'static TaskSet<3>, main: impl Future<Output = ()>) {
     static EXECUTOR: Executor<3> = Executor::new();
-    EXECUTOR.run(tasks, adm::port::Rp2040Alarm::take(), main);
+    let port: &dyn Port = if ON_EMBASSY_PORT.load(Relaxed) {
+        &Embassy
+    } else {
+        Rp2040Alarm::take()
+    };
+    EXECUTOR.run(tasks, port, main);
 }
 
 /// Starts a preemptible task on one of [`STACKS`].

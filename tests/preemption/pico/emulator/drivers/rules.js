@@ -28,7 +28,7 @@ function sweep(pico) {
     pico.runUntil('its return', () => pico.core.IPSR !== 16 + SWI_IRQ_0);
     raised += 1;
   };
-  const asleep = () => pico.sleep !== undefined && !pico.core.eventRegistered;
+  const asleep = () => pico.sleep === 'wfi' || (pico.sleep === 'wfe' && !pico.core.eventRegistered);
   pico.runUntil('sleep', asleep);
   for (let slept = false; !slept; gap++) {
     raise();
@@ -57,12 +57,13 @@ export default function rules(_first, only) {
     skipLaps(pico);
     pico.onMark = (_id, cases) => ((count = cases), index);
     pico.runUntil('the name of the case', () => pico.output !== '');
-    const name = pico.output.trim();
+    const title = pico.output.trim();
+    const [name] = title.split(' ');
     if (only.length > 0 && !only.includes(name)) continue;
     try {
       if (name in SPECIAL) SPECIAL[name](pico);
       else pico.runToExit(LIMIT_MICROS);
-      console.log(`ok ${name}`);
+      console.log(`ok ${title}`);
       passed += 1;
     } catch (error) {
       if (!(error instanceof Stop || error instanceof assert.AssertionError)) throw error;
@@ -71,5 +72,5 @@ export default function rules(_first, only) {
     }
   }
   assert.ok(failed === 0 && passed > 0, `${failed} cases failed and ${passed} passed`);
-  console.log(`${passed} cases`);
+  console.log(`${passed} cases, half on each port`);
 }

@@ -1,11 +1,10 @@
 //! Cancelling, shedding and shutting down while a poll is suspended.
 
-use core::future::pending;
-use core::pin::pin;
 use core::sync::atomic::Ordering::Relaxed;
-use core::task::{Context, Waker};
 
-use adm::{Executor, JobError, JoinError, JoinHandle, OnLate, SpawnErrorKind, Task, TaskSet, ms};
+use adm::{
+    Executor, JobError, JoinError, JoinHandle, Mutex, OnLate, SpawnErrorKind, Task, TaskSet, ms,
+};
 use adm_preemption_pico::{STACKS, age, assert_about, once, one_job, run, spin, start};
 use portable_atomic::{AtomicBool, AtomicU32};
 
@@ -86,18 +85,22 @@ pub fn shedding_waits_for_the_end_of_the_poll() {
 pub fn an_executor_that_ends_leaks_a_suspended_poll() {
     static TASKS: TaskSet<3> = TaskSet::new([VICTIM, WITNESS, IDLE]);
     static FIRST: Executor<3> = Executor::new();
-    {
-        let mut first = pin!(FIRST.run_nested(&TASKS, &adm::port::Embassy, async {
-            adm::spawn_static!(WITNESS, one_job(ms(1))).unwrap();
-            start(IDLE, 0, long_poll(5));
-            pending::<()>().await;
-        }));
-        // One turn of the main future, and one of `IDLE`, which the arrival of `WITNESS` cuts short.
-        for _ in 0..2 {
-            let polled = first.as_mut().poll(&mut Context::from_waker(Waker::noop()));
-            assert!(polled.is_pending());
-        }
+    static LOCK: Mutex<()> = Mutex::new(());
+    async fn lend_key() {
+        adm::next_job().await;
+        drop(LOCK.lock().await);
     }
+    FIRST.run(&TASKS, &adm::port::Embassy, async {
+        // Only with a borrowed key can the main future end ahead of a job.
+        let _held = LOCK.lock().await;
+        adm::spawn_static!(WITNESS, lend_key()).unwrap();
+        start(VICTIM, 0, async {
+            adm::next_job().await;
+            long_poll(5).await;
+        });
+        adm::sleep(ms(3)).await;
+        assert!(adm::stats(VICTIM).cpu_time() > ms(2));
+    });
     assert_suspended();
     run(&TASKS, async {
         // SAFETY: the future shares nothing and needs no stack to speak of.

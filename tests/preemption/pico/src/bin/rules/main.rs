@@ -1,4 +1,4 @@
-//! The rules of preemption, one case a boot. The driver names the case.
+//! The rules of preemption, one case on one port in each boot. The driver picks them.
 #![no_std]
 #![no_main]
 
@@ -7,6 +7,8 @@ mod order;
 mod sharing;
 mod stacks;
 mod wakes;
+
+use core::sync::atomic::Ordering::Relaxed;
 
 macro_rules! cases {
     ($($module:ident::$case:ident,)*) => { &[$((stringify!($case), $module::$case)),*] };
@@ -38,8 +40,10 @@ const CASES: &[(&str, fn())] = cases![
 #[cortex_m_rt::entry]
 fn main() -> ! {
     adm_preemption_pico::boot();
-    let (name, case) = CASES[board::mark(0, CASES.len() as u32) as usize];
-    board::println!("{name}");
+    let index = board::mark(0, 2 * CASES.len() as u32) as usize;
+    let ((name, case), port) = (CASES[index / 2], index % 2);
+    adm_preemption_pico::ON_EMBASSY_PORT.store(port == 1, Relaxed);
+    board::println!("{name} on {}", ["Rp2040Alarm", "Embassy"][port]);
     case();
     board::exit(0)
 }
