@@ -3,6 +3,12 @@
 //!
 //! The report comes from SysTick, so it is printed even if the executor never runs again.
 
+#[path = "spin.rs"]
+mod spin;
+#[path = "vehicle.rs"]
+#[expect(dead_code, reason = "only its table is used")]
+pub mod vehicle;
+
 use core::sync::atomic::Ordering::Relaxed;
 
 use adm::{Duration, Instant, TaskSet, ms, secs, us};
@@ -11,8 +17,8 @@ use cortex_m::peripheral::syst::SystClkSource;
 use embassy_sync::once_lock::OnceLock;
 use portable_atomic::AtomicU32;
 
-use crate::spin::{hang, spin};
-use crate::vehicle::{LEAD_IN, ROWS, TASKS};
+use spin::{hang, spin};
+use vehicle::{LEAD_IN, ROWS, TASKS};
 
 const VELOCITY_LOOP: usize = 5;
 /// Jobs that arrive within this time are judged.

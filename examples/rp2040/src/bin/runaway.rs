@@ -3,19 +3,14 @@
 #![no_std]
 #![no_main]
 
-#[path = "../spin.rs"]
-mod spin;
 #[path = "../trial.rs"]
 mod trial;
-#[path = "../vehicle.rs"]
-#[expect(dead_code, reason = "only its table is used")]
-mod vehicle;
 
 use adm::{Config, Detail, Event, EventKind, Executor, Instant, Stack, Surge, Task, TaskSet, us};
 use board::println;
 use embassy_sync::once_lock::OnceLock;
 use static_cell::StaticCell;
-use vehicle::{CRITICAL, ROWS};
+use trial::vehicle::{CRITICAL, ROWS};
 
 const CONFIG: Config = Config::new().overhead(us(200));
 const STACK_BYTES: usize = 1024;

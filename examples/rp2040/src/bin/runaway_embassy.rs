@@ -2,19 +2,14 @@
 #![no_std]
 #![no_main]
 
-#[path = "../spin.rs"]
-mod spin;
 #[path = "../trial.rs"]
 mod trial;
-#[path = "../vehicle.rs"]
-#[expect(dead_code, reason = "only its table is used")]
-mod vehicle;
 
 use embassy_executor::{InterruptExecutor, Spawner};
 use embassy_rp::interrupt;
 use embassy_rp::interrupt::{Interrupt, InterruptExt, Priority};
 use embassy_time::Timer;
-use vehicle::ROWS;
+use trial::vehicle::ROWS;
 
 /// How many of [`LEVELS`] are used. The emulator's driver rewrites it to 0 for one executor.
 #[unsafe(no_mangle)]
