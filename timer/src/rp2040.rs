@@ -48,7 +48,7 @@ impl Register {
     }
 }
 
-/// The executor's waker: written once, in a critical section, before `ready` is set.
+/// The executor's waker: written once, before `ready` is set.
 struct Bell {
     waker: UnsafeCell<Option<Waker>>,
     ready: AtomicBool,
@@ -84,7 +84,7 @@ impl Rp2040Alarm {
             );
         }
         assert!(
-            !critical_section::with(|cs| TAKEN.borrow(cs).replace(true)),
+            claim(&TAKEN),
             "Rp2040Alarm serves one executor: give the other one `port::Embassy`"
         );
         HOME_CORE.store(cpu::core(), Ordering::Relaxed);
@@ -117,6 +117,12 @@ fn masked<R>(call: impl FnOnce() -> R) -> R {
     result
 }
 
+/// Sets a flag. True for the one caller that finds it clear.
+#[inline(never)]
+fn claim(flag: &Mutex<Cell<bool>>) -> bool {
+    !critical_section::with(|cs| flag.borrow(cs).replace(true))
+}
+
 #[cold]
 #[inline(never)]
 fn install(bell: &Waker) {
@@ -125,15 +131,12 @@ fn install(bell: &Waker) {
         cpu::core() == HOME_CORE.load(Ordering::Relaxed),
         "take Rp2040Alarm on its executor's core"
     );
-    // Cloned first, as a waker's own code could call back in between the check and the write.
-    let bell = bell.clone();
-    critical_section::with(|_| {
-        if !BELL.ready.load(Ordering::Relaxed) {
-            // SAFETY: `ready` is false, so nothing reads it, and other writers wait outside.
-            unsafe { BELL.waker.get().write(Some(bell)) };
-            BELL.ready.store(true, Ordering::Release);
-        }
-    });
+    static INSTALLED: Mutex<Cell<bool>> = Mutex::new(Cell::new(false));
+    if claim(&INSTALLED) {
+        // SAFETY: `ready` is false, so nothing reads it, and the claim makes this the only writer.
+        unsafe { BELL.waker.get().write(Some(bell.clone())) };
+        BELL.ready.store(true, Ordering::Release);
+    }
 }
 
 impl Port for Rp2040Alarm {

@@ -4,6 +4,7 @@
 //! overflows. The loops call little, because the compiler limits the steps that a `const` may take.
 
 use super::config::Config;
+use super::keep_rolled;
 use super::set::MAX_TASKS;
 use super::task::{OnBacklog, OnLate, Task, Yields};
 use super::time::{Span, Ticks, max, span};
@@ -106,9 +107,13 @@ pub(crate) struct Digest {
 impl Plan<'_> {
     /// The rank of the task with this name, or its place among the background tasks after them.
     pub(crate) fn find(&self, name: &str) -> Option<usize> {
-        self.entries
-            .iter()
-            .position(|entry| entry.task.is_named(name))
+        let is_same = |(a, b)| {
+            keep_rolled();
+            a == b
+        };
+        // `==` would link `memcmp`.
+        let mut names = self.entries.iter().map(|entry| entry.task.name);
+        names.position(|own| own.len() == name.len() && own.bytes().zip(name.bytes()).all(is_same))
     }
 
     /// The background stretch that the analysis counted. If it counted none, the longest that is

@@ -15,3 +15,11 @@ pub(crate) mod value;
 pub(crate) const fn keep_rolled() {
     core::hint::black_box(());
 }
+
+/// The items, for a loop that should stay rolled although the compiler could tell how many they are.
+#[inline(always)]
+pub(crate) fn rolled<T>(items: &[T]) -> impl Iterator<Item = &T> {
+    core::hint::black_box(items)
+        .iter()
+        .inspect(|_| keep_rolled())
+}

@@ -92,13 +92,14 @@ fn fraction(mut part: Span, whole: Span) -> u32 {
     if part >= whole {
         return 1 << FRACTION_BITS;
     }
-    let mut quotient = 0;
-    for _ in 0..FRACTION_BITS {
+    // The leading one counts the rounds, so that the compiler does not unroll them.
+    let mut quotient = 1;
+    while quotient < 1 << FRACTION_BITS {
         keep_rolled();
         let rest = whole - part;
         let bit = part >= rest;
         part = if bit { part - rest } else { part * 2 };
         quotient = quotient << 1 | u32::from(bit);
     }
-    quotient
+    quotient - (1 << FRACTION_BITS)
 }

@@ -146,6 +146,7 @@ mod memory {
     use core::mem::MaybeUninit;
 
     use super::{Port, TaskSet};
+    use crate::model::rolled;
     use crate::policy::slot::Slot;
     use crate::policy::timers::TimerNodes;
     use crate::runtime::home::Home;
@@ -195,12 +196,12 @@ mod memory {
             let (slots, timers) = unsafe {
                 hub.home.set_port(port);
                 root.attach(hub);
-                nodes.iter().for_each(|node| node.attach(hub));
+                rolled(nodes).for_each(|node| node.attach(hub));
                 (&mut *slots.get(), &mut *timers.get())
             };
             let plan = tasks.plan();
             let slots = &mut slots[..plan.ranked];
-            for (slot, entry) in slots.iter_mut().zip(&plan.entries[..plan.ranked]) {
+            for (slot, entry) in slots.iter_mut().zip(rolled(&plan.entries[..plan.ranked])) {
                 slot.write(Slot::new(entry));
             }
             // SAFETY: each has just been written.

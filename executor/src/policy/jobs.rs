@@ -277,13 +277,14 @@ impl<O: Outside> Scheduler<'_, O> {
     }
 
     /// Reports a job of this `age` if it is past its demand, and if it is past its deadline.
-    #[inline(never)]
+    #[inline(always)]
     fn mark_delays(&mut self, rank: usize, age: Span) {
         let slot = &mut self.slots[rank];
         let misses = age > slot.entry.task.deadline && !slot.has(Mark::Missed);
-        if age > slot.entry.demand && !slot.has(Mark::Surged) {
+        let surge = EventKind::Surge(Surge::PastDemand);
+        if self.outside.wants(surge) && age > slot.entry.demand && !slot.has(Mark::Surged) {
             slot.mark(Mark::Surged);
-            self.emit_at(EventKind::Surge(Surge::PastDemand), rank, |slot, _| {
+            self.emit_at(surge, rank, |slot, _| {
                 slot.arrival + slot.entry.demand as Ticks
             });
         }
@@ -293,6 +294,7 @@ impl<O: Outside> Scheduler<'_, O> {
     }
 
     #[cold]
+    #[inline(never)]
     fn miss(&mut self, rank: usize) {
         let slot = &mut self.slots[rank];
         slot.mark(Mark::Missed);
@@ -350,7 +352,6 @@ impl<O: Outside> Scheduler<'_, O> {
     }
 
     /// The job has gone, and so has its part in an overload.
-    #[cold]
     #[inline(never)]
     fn forget_window(&mut self, rank: usize) {
         if self.is_overloaded() {

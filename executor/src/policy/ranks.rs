@@ -2,6 +2,7 @@
 //!
 //! It is kept in 32-bit words because a small core calls a library routine to shift anything wider.
 
+use core::num::NonZero;
 use core::ops::{BitAnd, BitOr, Not};
 
 use crate::model::set::MAX_TASKS;
@@ -38,19 +39,15 @@ impl RankSet {
     /// Removes the most urgent rank, and gives it.
     #[inline(always)]
     pub(crate) fn pop(&mut self) -> Option<usize> {
-        let [low, high] = &mut self.0;
-        let take = |word: &mut u32| {
-            let rank = word.trailing_zeros() as usize;
-            *word &= *word - 1;
-            rank
+        let (word, base) = match &mut self.0 {
+            [0, 0] => return None,
+            [0, high] => (high, BITS),
+            [low, _] => (low, 0),
         };
-        if *low != 0 {
-            Some(take(low))
-        } else if *high != 0 {
-            Some(BITS + take(high))
-        } else {
-            None
-        }
+        // Knowing that it is not zero saves a test.
+        let bits = NonZero::new(*word)?;
+        *word &= bits.get() - 1;
+        Some(base + bits.trailing_zeros() as usize)
     }
 }
 

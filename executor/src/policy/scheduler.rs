@@ -37,9 +37,9 @@ pub(crate) trait Outside {
 /// What every turn uses comes first, where a small core reaches it with its shortest loads.
 #[repr(C)]
 pub(crate) struct Scheduler<'a, O> {
-    /// The first ready rank runs, and a turn has nothing else to look at. Whatever makes that untrue,
-    /// here or in the runtime, clears it, and the runtime sets it again.
-    pub(crate) ordinary: bool,
+    /// The mode is normal, no window is closed or sliding, and rank alone decides. Whatever makes that
+    /// untrue clears it, and [`take_next`](Self::take_next) sets it again.
+    pub(super) ordinary: bool,
     /// The due time of the task that is `running` counts on its keeping the CPU.
     pub(super) sliding: bool,
     pub(super) has_windows: bool,
@@ -179,10 +179,33 @@ impl<'a, O: Outside> Scheduler<'a, O> {
         }
     }
 
-    /// Notes who gets the CPU next, while all is `ordinary`.
+    /// Takes the ready task with the lowest key out of the queue, and switches to it.
     #[inline(always)]
-    pub(crate) fn hand_to(&mut self, rank: usize) {
-        self.running = rank;
+    pub(crate) fn take_next(&mut self) -> Option<usize> {
+        let first = self.ready.pop();
+        if self.ordinary {
+            self.running = first.unwrap_or(usize::MAX);
+            return first;
+        }
+        let rank = self.take_by_key(first.unwrap_or(usize::MAX));
+        (rank != usize::MAX).then_some(rank)
+    }
+
+    /// As `take_next`, when the `first` ready rank, which is out of the queue, may not be the one.
+    #[cold]
+    #[inline(never)]
+    fn take_by_key(&mut self, first: usize) -> usize {
+        self.update_mode();
+        let mut rank = first;
+        if !self.ready.is_empty() {
+            self.ready.insert(first);
+            rank = self.choose(self.ready).unwrap_or(first);
+            self.ready.remove(rank);
+        }
+        self.ordinary = self.mode == Mode::Normal && !self.always_keyed;
+        self.switch_to(rank);
+        self.ordinary &= !self.sliding;
+        rank
     }
 
     /// Notes who gets the CPU next. The window of the job that loses it stops sliding.
@@ -193,12 +216,6 @@ impl<'a, O: Outside> Scheduler<'a, O> {
             self.sliding = false;
             self.review(before);
         }
-    }
-
-    /// Whether the scheduler itself has no reason why a turn should not be `ordinary`.
-    #[inline(always)]
-    pub(crate) fn is_settled(&self) -> bool {
-        self.mode == Mode::Normal && !self.is_overloaded() && !self.always_keyed && !self.sliding
     }
 
     #[inline(always)]

@@ -134,7 +134,7 @@ impl<'a> Timers<'a> {
     }
 
     /// Changes a leaf, and plays its matches again, up to that of the root with the held timer.
-    #[inline(always)]
+    #[inline(never)]
     fn replay(&mut self, rank: usize, mut timer: u32) {
         let nodes = &mut *self.nodes;
         let mut node = nodes.len() / 2 + rank;

@@ -3,6 +3,7 @@
 //! Both are linked through the nodes, so neither can be full.
 
 use super::wake::Node;
+use crate::model::keep_rolled;
 
 #[derive(Default)]
 pub(crate) struct Background {
@@ -56,6 +57,7 @@ impl Background {
         }
         let (mut before, mut at) = (None, self.first);
         while let Some(other) = at.filter(|other| !core::ptr::eq(*other, node)) {
+            keep_rolled();
             (before, at) = (Some(other), other.task.next.get());
         }
         let after = node.task.next.get();

@@ -52,7 +52,7 @@ impl State {
         let handoffs = before.saturating_add(u8::from(self.contention.chain > 0));
         node.task.handoffs.set(handoffs);
         self.contention.chain = self.contention.chain.saturating_add(1);
-        self.scheduler.ordinary = false;
+        self.plain = false;
         if handoffs < HANDOFFS {
             self.contention.aside = RankSet::EMPTY;
             return;

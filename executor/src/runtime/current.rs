@@ -62,10 +62,14 @@ fn runtime<'a>() -> Option<&'a Runtime> {
 #[inline(always)]
 pub(crate) fn try_with<R>(call: impl FnOnce(&mut State) -> R) -> Option<R> {
     let runtime = runtime()?;
-    hold_off(runtime.hub, || {
-        let state = runtime.state.try_borrow_mut();
-        state.ok().map(|mut state| call(&mut state))
-    })
+    hold_off(
+        runtime.hub,
+        #[inline(always)]
+        || {
+            let mut state = runtime.state.try_borrow_mut().ok()?;
+            Some(call(&mut state))
+        },
+    )
 }
 
 /// Runs `call` with preemption held off, and interrupts left on.
@@ -81,7 +85,7 @@ pub(super) fn unpreempted<R>(call: impl FnOnce() -> R) -> R {
 #[inline(always)]
 fn hold_off<R>(hub: &Hub, call: impl FnOnce() -> R) -> R {
     let preemptible = PREEMPTS && hub.preemptible.load(Ordering::Relaxed);
-    if PREEMPTS {
+    if preemptible {
         hub.preemptible.store(false, Ordering::Relaxed);
         compiler_fence(Ordering::SeqCst);
     }
@@ -112,4 +116,13 @@ pub(crate) fn outside() -> ! {
 #[cold]
 pub(crate) fn misuse(task: &str, fix: &str) -> ! {
     panic!("task `{task}` {fix}")
+}
+
+impl State {
+    /// The same, for the running task.
+    #[cold]
+    #[inline(never)]
+    pub(super) fn misuse(&self, fix: &str) -> ! {
+        misuse(self.current.name(), fix)
+    }
 }

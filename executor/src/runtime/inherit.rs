@@ -16,7 +16,7 @@ impl State {
         self.current.task.blocked_on.set(Some(holder));
         if let Some(rank) = self.current.task.rank() {
             self.blocked.insert(rank);
-            self.scheduler.ordinary = false;
+            self.plain = false;
             self.inherit = Some(choose_with_inheritance);
         }
     }

@@ -11,7 +11,7 @@ use futures_core::Stream;
 use pin_project_lite::pin_project;
 
 use super::cpu::come_back;
-use super::current::{self, misuse};
+use super::current;
 use super::in_use::SPORADIC_JOBS;
 use super::job::Job;
 use super::state::{Again, State};
@@ -31,31 +31,36 @@ use crate::policy::slot::{Phase, Source};
 /// `FuturesUnordered`.
 #[inline]
 pub fn next_job() -> impl Future<Output = Job> + Send + Unpin {
-    NextJob::new(take_periodic_job)
+    NextJob::new(ByPeriod)
 }
 
 /// [`next_job`], over and over, as a stream that never ends.
 pub fn jobs() -> impl Stream<Item = Job> + Send + Unpin {
-    NextJob::new(take_periodic_job)
+    NextJob::new(ByPeriod)
 }
 
-/// `take` gives the job that has arrived, or else ends the one in hand.
+/// What releases the jobs that a [`NextJob`] waits for.
+pub(super) trait Releases: Unpin {
+    /// Takes the job that has arrived, or else ends the one in hand.
+    fn take(&self, waker: &Waker) -> Option<Job>;
+}
+
 pub(super) struct NextJob<T> {
-    take: T,
+    releases: T,
     fault: Fault,
 }
 
 impl<T> NextJob<T> {
     #[inline(always)]
-    pub(super) fn new(take: T) -> Self {
+    pub(super) fn new(releases: T) -> Self {
         Self {
-            take,
+            releases,
             fault: Fault::default(),
         }
     }
 }
 
-impl<T: Fn(&Waker) -> Option<Job> + Unpin> Future for NextJob<T> {
+impl<T: Releases> Future for NextJob<T> {
     type Output = Job;
 
     #[inline(always)]
@@ -63,7 +68,7 @@ impl<T: Fn(&Waker) -> Option<Job> + Unpin> Future for NextJob<T> {
         if ready!(self.fault.poll(cx)) {
             return Poll::Ready(Job::of_running_task());
         }
-        let Some(job) = (self.take)(cx.waker()) else {
+        let Some(job) = self.releases.take(cx.waker()) else {
             return Poll::Pending;
         };
         ready!(self.fault.inject(cx));
@@ -71,7 +76,7 @@ impl<T: Fn(&Waker) -> Option<Job> + Unpin> Future for NextJob<T> {
     }
 }
 
-impl<T: Fn(&Waker) -> Option<Job> + Unpin> Stream for NextJob<T> {
+impl<T: Releases> Stream for NextJob<T> {
     type Item = Job;
 
     fn poll_next(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Option<Job>> {
@@ -79,29 +84,46 @@ impl<T: Fn(&Waker) -> Option<Job> + Unpin> Stream for NextJob<T> {
     }
 }
 
-/// [`take_job`], by a shorter way if the task's period has started.
-#[inline(always)]
-fn take_periodic_job(waker: &Waker) -> Option<Job> {
-    let taken = current::try_with(|state| {
-        let slot = state.scheduler.slots.get(state.current.task.index())?;
-        (slot.source == Source::Period && state.is_own(waker)).then(|| state.take_job())
-    });
-    taken.flatten().unwrap_or_else(|| {
-        core::hint::cold_path();
-        take_job(waker, None)
-    })
+struct ByPeriod;
+
+impl Releases for ByPeriod {
+    /// Once the period has started it makes no call, and a `Job` that goes unused costs nothing.
+    #[inline(always)]
+    fn take(&self, waker: &Waker) -> Option<Job> {
+        let mut job = None;
+        let started = current::try_with(
+            #[inline(always)]
+            |state| {
+                let slot = state.scheduler.slots.get(state.current.task.index());
+                let started =
+                    slot.is_some_and(|slot| slot.source == Source::Period) && state.is_own(waker);
+                if started {
+                    job = state.take_job();
+                }
+                started
+            },
+        );
+        if started != Some(true) {
+            core::hint::cold_path();
+            return take_job(waker, None);
+        }
+        job
+    }
 }
 
-/// Checks the call, and takes the job that has arrived or else ends the one in hand.
+impl Releases for &'static dyn Backlog {
+    #[inline(always)]
+    fn take(&self, waker: &Waker) -> Option<Job> {
+        take_job(waker, Some(*self))
+    }
+}
+
 #[inline(never)]
-pub(super) fn take_job(waker: &Waker, backlog: Option<&'static dyn Backlog>) -> Option<Job> {
+fn take_job(waker: &Waker, backlog: Option<&'static dyn Backlog>) -> Option<Job> {
     current::with(|state| {
         let rank = state.rank();
         if !state.is_own(waker) {
-            misuse(
-                state.current.name(),
-                "must await its next job directly or in a `select`",
-            );
+            state.misuse("must await its next job directly or in a `select`");
         }
         state.subscribe(rank, backlog);
         state.take_job()
@@ -179,10 +201,7 @@ impl Listener {
             let rank = state.rank();
             let slot = &state.scheduler.slots[rank];
             if slot.entry.task.kind != Kind::Sporadic || slot.source != Source::Nothing {
-                misuse(
-                    state.current.name(),
-                    "must be sporadic, with no other source, to use `job_on`",
-                );
+                state.misuse("must be sporadic, with no other source, to use `job_on`");
             }
             state.charge();
             state.ending = false;
@@ -241,12 +260,7 @@ impl State {
     /// The rank of the running task, which must have one.
     #[inline(always)]
     pub(super) fn rank(&self) -> usize {
-        let no_jobs = || {
-            misuse(
-                self.current.name(),
-                "has no jobs: declare it periodic or sporadic",
-            )
-        };
+        let no_jobs = || self.misuse("has no jobs: declare it periodic or sporadic");
         self.current.task.rank().unwrap_or_else(no_jobs)
     }
 
@@ -280,15 +294,14 @@ impl State {
             (Kind::Periodic, None) if slot.source == Source::Period => {}
             (Kind::Periodic, None) => {
                 self.starting.insert(rank);
-                self.scheduler.ordinary = false;
+                self.plain = false;
             }
             (Kind::Sporadic, Some(backlog)) if slot.source != Source::Wake => {
                 backlog.bind(self, rank)
             }
             #[cfg(feature = "std")]
             (Kind::Sporadic, None) if self.is_simulated() => self.use_handle(rank),
-            _ => misuse(
-                self.current.name(),
+            _ => self.misuse(
                 "needs `next_job` if it is periodic, or else one of `job_on` and a `Trigger`",
             ),
         }

@@ -111,7 +111,7 @@ pub(crate) fn launch(node: &'static Node, body: Body) {
     current::with(|state| {
         if let Some(rank) = node.task.rank() {
             state.fresh.insert(rank);
-            state.scheduler.ordinary = false;
+            state.plain = false;
         }
         state.wake(node, state.now());
         state.unsettle();
@@ -128,8 +128,11 @@ impl State {
         }
         let plan = self.scheduler.plan;
         let place = plan.find(request.name);
-        let preemptible = match (place, request.background) {
-            (Some(place), _) => plan.entries[place].task.is_preemptible(),
+        let preemptible = match (
+            place.and_then(|place| plan.entries.get(place)),
+            request.background,
+        ) {
+            (Some(entry), _) => entry.task.is_preemptible(),
             (None, Some((stretch, hold))) => {
                 let mut listed = plan
                     .entries

@@ -13,7 +13,7 @@ use super::links::Links;
 use super::section;
 use super::wake::{Hub, Node};
 use crate::model::analysis::Plan;
-use crate::model::keep_rolled;
+use crate::model::rolled;
 use crate::model::time::{Span, Ticks, span};
 use crate::policy::event::{Event, EventKind, Surge};
 use crate::policy::key::KeyFn;
@@ -56,6 +56,8 @@ pub(crate) struct State {
     pub(super) ending: bool,
     /// The running task has passed a checkpoint in this poll.
     pub(super) checked_in: bool,
+    /// No task is fresh, starting, blocked or contending, so only the keys bear on the choice.
+    pub(super) plain: bool,
     /// The task being polled, or else the root.
     pub(crate) current: &'static Node,
     pub(crate) hub: &'static Hub,
@@ -105,8 +107,7 @@ impl State {
         } = parts;
         let (ranked, spare_nodes) = nodes.split_at(plan.ranked);
         let mut background = Background::default();
-        for (place, node) in (1..).zip(ranked) {
-            keep_rolled();
+        for (place, node) in (1..).zip(rolled(ranked)) {
             node.task.place.set(place);
         }
         for node in spare_nodes {
@@ -121,6 +122,7 @@ impl State {
             again: Again::No,
             ending: false,
             checked_in: false,
+            plain: false,
             shutting_down: false,
             current: root,
             hub,

@@ -10,7 +10,7 @@ use heapless::Deque;
 
 use super::current::misuse;
 use super::job::Job;
-use super::release::{NextJob, take_job};
+use super::release::NextJob;
 use super::state::State;
 use super::wake::Node;
 use crate::model::time::Ticks;
@@ -118,7 +118,7 @@ impl<const N: usize> Trigger<N> {
     /// # Panics
     /// Outside a sporadic task, if another task awaits this trigger, or if this task awaits another.
     pub fn next_job(&'static self) -> impl Future<Output = Job> + Send + Unpin {
-        NextJob::new(move |waker: &Waker| take_job(waker, Some(self)))
+        NextJob::new(self as &dyn Backlog)
     }
 }
 

@@ -107,15 +107,10 @@ impl State {
     #[inline(never)]
     fn take_chosen(&mut self) -> Option<&'static Node> {
         self.tidy_up();
-        let chosen = if self.scheduler.ready.is_empty()
-            && self.blocked.is_empty()
-            && self.fresh.is_empty()
-        {
-            None
-        } else {
-            self.choose(RankSet::EMPTY)
-        };
-        let chosen = chosen.or(self.background.front()).or_else(|| self.recall());
+        let chosen = self
+            .choose(RankSet::EMPTY)
+            .or(self.background.front())
+            .or_else(|| self.recall());
         let mut rank = usize::MAX;
         if let Some(node) = chosen {
             rank = node.task.index();
@@ -128,20 +123,17 @@ impl State {
             self.contention.chain = 0;
         }
         self.scheduler.switch_to(rank);
-        self.scheduler.ordinary = self.scheduler.is_settled()
-            && self.contention.chain == 0
-            && (self.fresh | self.starting | self.blocked).is_empty();
+        self.plain =
+            self.contention.chain == 0 && (self.fresh | self.starting | self.blocked).is_empty();
         chosen
     }
 
-    /// The same, while all is ordinary.
+    /// The same, while all is `plain`.
     #[inline(always)]
     fn take_first(&mut self) -> Option<&'static Node> {
-        if let Some(rank) = self.scheduler.ready.pop() {
-            self.scheduler.hand_to(rank);
+        if let Some(rank) = self.scheduler.take_next() {
             return self.scheduler.outside.nodes.get(rank);
         }
-        self.scheduler.hand_to(usize::MAX);
         let node = self.background.pop_front()?;
         self.unblock(node);
         Some(node)
@@ -151,7 +143,7 @@ impl State {
     #[inline(always)]
     pub(super) fn decide(&mut self) -> Option<&'static Node> {
         self.take_in();
-        let node = if self.scheduler.ordinary {
+        let node = if self.plain {
             self.take_first()?
         } else {
             self.take_chosen()?
@@ -175,7 +167,7 @@ impl State {
         self.emit(EventKind::Paused);
         let node = self.current;
         let in_pieces = cfg!(feature = "preempt") && node.task.preemptible.get();
-        if self.scheduler.ordinary && !in_pieces && !self.hub.is_pending() {
+        if self.plain && !in_pieces && !self.hub.is_pending() {
             node.task.handoffs.set(0);
         } else {
             self.look_closely();
@@ -196,7 +188,7 @@ impl State {
         }
     }
 
-    /// The part of retiring a poll that comes to nothing in an ordinary turn.
+    /// The part of retiring a poll that comes to nothing while all is `plain`.
     #[cold]
     #[inline(never)]
     fn look_closely(&mut self) {

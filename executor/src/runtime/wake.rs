@@ -21,6 +21,7 @@ use critical_section::{CriticalSection, Mutex};
 use super::home::Home;
 use super::section;
 use super::task::TaskState;
+use crate::model::keep_rolled;
 
 /// The stamp of a wake whose time was not taken.
 pub(crate) const UNTIMED: usize = usize::MAX;
@@ -147,6 +148,7 @@ impl Hub {
         let unshared = unsafe { CriticalSection::new() };
         let mut oldest = None;
         while let Some(node) = rest {
+            keep_rolled();
             rest = self.node(node).older.borrow(unshared).replace(oldest);
             oldest = Some(node);
         }
@@ -286,8 +288,9 @@ impl Node {
     }
 
     fn ring(&self) {
-        self.hub().rang.store(true, Relaxed);
-        self.hub().rouse();
+        let hub = self.hub();
+        hub.rang.store(true, Relaxed);
+        hub.rouse();
     }
 }
 
@@ -300,6 +303,7 @@ macro_rules! vtable {
                 unsafe { Home::retain((*node.cast::<Node>()).hub.load(Relaxed)) };
                 RawWaker::new(node, &$name)
             }
+            #[inline(never)]
             unsafe fn wake_by_ref(node: *const ()) {
                 // SAFETY: the waker keeps the node alive.
                 $wake(unsafe { &*node.cast::<Node>() });
