@@ -2,15 +2,13 @@
 
 use core::sync::atomic::{AtomicBool, Ordering};
 use core::task::Waker;
-use std::sync::LazyLock;
 use std::thread::{self, Thread};
 
 use embassy_time::{Instant, TICK_HZ};
 
 use crate::Port;
+use crate::host_clock::NANOS_PER_SECOND;
 use crate::sleepers::Sleepers;
-
-const NANOS_PER_SECOND: u64 = 1_000_000_000;
 
 /// The host's real clock. All threads share it, and it starts when it is first read.
 #[derive(Debug)]
@@ -31,10 +29,7 @@ impl Host {
     /// The time, without a port.
     #[inline]
     pub fn clock() -> Instant {
-        static START: LazyLock<std::time::Instant> = LazyLock::new(std::time::Instant::now);
-        let passed = START.elapsed();
-        let fraction = u64::from(passed.subsec_nanos()) * TICK_HZ / NANOS_PER_SECOND;
-        Instant::from_ticks(passed.as_secs() * TICK_HZ + fraction)
+        crate::host_clock::now()
     }
 
     /// Drops the sleepers' wakers, which would otherwise keep their executor alive.

@@ -14,6 +14,8 @@ mod embassy;
 #[cfg(feature = "std")]
 mod host;
 #[cfg(feature = "std")]
+mod host_clock;
+#[cfg(feature = "std")]
 mod host_driver;
 #[cfg(all(feature = "rp2040-alarm", target_arch = "arm", target_os = "none"))]
 mod rp2040;

@@ -39,12 +39,8 @@ impl RankSet {
     /// Removes the most urgent rank, and gives it.
     #[inline(always)]
     pub(crate) fn pop(&mut self) -> Option<usize> {
-        let (word, base) = match &mut self.0 {
-            [0, 0] => return None,
-            [0, high] => (high, BITS),
-            [low, _] => (low, 0),
-        };
-        // Knowing that it is not zero saves a test.
+        let [low, high] = &mut self.0;
+        let (word, base) = if *low != 0 { (low, 0) } else { (high, BITS) };
         let bits = NonZero::new(*word)?;
         *word &= bits.get() - 1;
         Some(base + bits.trailing_zeros() as usize)

@@ -163,7 +163,8 @@ impl OwnStack {
             .unwrap_or_else(|| unsafe { Suspended::start(self.top, entry, call) });
         let hub = self.node.hub();
         if !current::with(State::stand_by_to_preempt) {
-            hub.calm.store(false, Ordering::Relaxed);
+            self.suspended = Some(from);
+            return false;
         }
         // SAFETY: `spawn` called `prepare` in this context, and the stack is as it was left.
         self.suspended = unsafe { pendsv::resume(from, hub) };

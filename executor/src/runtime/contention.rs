@@ -30,7 +30,7 @@ impl Node {
 }
 
 impl State {
-    /// Looks at the poll that has just returned. Unless it was preemptible, or there is a chain or a
+    /// Looks at the poll that has just returned. Unless it is in pieces, or there is a chain or a
     /// wake, this comes to no more than clearing the task's count.
     #[inline(always)]
     pub(super) fn watch_contention(&mut self) {

@@ -72,6 +72,17 @@ pub(crate) fn try_with<R>(call: impl FnOnce(&mut State) -> R) -> Option<R> {
     )
 }
 
+/// As [`try_with`], and `None` in a preemptible task too, which makes it shorter.
+#[inline(always)]
+pub(super) fn try_with_unless_preemptible<R>(call: impl FnOnce(&mut State) -> R) -> Option<R> {
+    let runtime = runtime()?;
+    if PREEMPTS && runtime.hub.preemptible.load(Ordering::Relaxed) {
+        return None;
+    }
+    let mut state = runtime.state.try_borrow_mut().ok()?;
+    Some(call(&mut state))
+}
+
 /// Runs `call` with preemption held off, and interrupts left on.
 #[inline(always)]
 pub(super) fn unpreempted<R>(call: impl FnOnce() -> R) -> R {

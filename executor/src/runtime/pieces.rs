@@ -47,7 +47,8 @@ impl State {
                 self.scheduler.review_in(rank, wait as usize);
             }
         }
-        self.stand_by(self.port)
+        // Going in only to be sent back by the alarm would delay the job that is due.
+        self.clock() < self.scheduler.due() && self.stand_by(self.port)
     }
 }
 

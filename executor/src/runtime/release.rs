@@ -91,7 +91,7 @@ impl Releases for ByPeriod {
     #[inline(always)]
     fn take(&self, waker: &Waker) -> Option<Job> {
         let mut job = None;
-        let started = current::try_with(
+        let started = current::try_with_unless_preemptible(
             #[inline(always)]
             |state| {
                 let slot = state.scheduler.slots.get(state.current.task.index());

@@ -71,10 +71,10 @@ impl Runtime {
     #[inline(never)]
     pub(crate) fn turn(&self, root: Root<'_>) -> Turn {
         let mut state = self.state.borrow_mut();
-        let Some(node) = state.decide() else {
+        let port = state.port;
+        let Some(node) = state.decide(port) else {
             return Turn::Idle;
         };
-        let port = state.port;
         self.poll(state, node, port, root);
         if node.task.rank().is_some() {
             Turn::Ranked
@@ -119,7 +119,7 @@ impl Runtime {
         let mut output = Poll::Pending;
         let mut state = self.state.borrow_mut();
         loop {
-            let Some(node) = state.decide() else {
+            let Some(node) = state.decide(port) else {
                 state.sleep(port);
                 continue;
             };

@@ -7,7 +7,10 @@ use core::hint::cold_path;
 use core::ptr;
 use core::sync::atomic::Ordering::Relaxed;
 
+use adm_timer::Port;
+
 use super::in_use::INHERITANCE;
+use super::pieces::Piece;
 use super::state::{Again, State};
 use super::task::Life;
 use super::wake::{Node, UNTIMED};
@@ -18,10 +21,11 @@ use crate::policy::ranks::RankSet;
 impl State {
     /// Takes in the wakes and timers up to the last reading of the clock.
     #[inline(always)]
-    fn take_in(&mut self) {
+    fn take_in(&mut self, port: &dyn Port) {
         #[cfg(feature = "std")]
-        self.port
-            .expire(embassy_time::Instant::from_ticks(self.now()));
+        port.expire(embassy_time::Instant::from_ticks(self.now()));
+        #[cfg(not(feature = "std"))]
+        let _ = port;
         if self.hub.is_pending() {
             cold_path();
             self.drain_inbox();
@@ -31,7 +35,7 @@ impl State {
 
     /// Takes in all that has happened up to the last reading of the clock.
     pub(super) fn catch_up(&mut self) {
-        self.take_in();
+        self.take_in(self.port);
         self.tidy_up();
     }
 
@@ -141,8 +145,8 @@ impl State {
 
     /// Chooses the next task and gives it the CPU. `None` if no task is ready.
     #[inline(always)]
-    pub(super) fn decide(&mut self) -> Option<&'static Node> {
-        self.take_in();
+    pub(super) fn decide(&mut self, port: &dyn Port) -> Option<&'static Node> {
+        self.take_in(port);
         let node = if self.plain {
             self.take_first()?
         } else {
@@ -166,7 +170,7 @@ impl State {
         self.end_stretch(now);
         self.emit(EventKind::Paused);
         let node = self.current;
-        let in_pieces = cfg!(feature = "preempt") && node.task.preemptible.get();
+        let in_pieces = cfg!(feature = "preempt") && node.task.piece.get() != Piece::Plain;
         if self.plain && !in_pieces && !self.hub.is_pending() {
             node.task.handoffs.set(0);
         } else {
