@@ -133,29 +133,30 @@ impl<O: Outside> Scheduler<'_, O> {
             && self.now.wrapping_sub(slot.next) < slot.entry.task.deadline as Ticks
         {
             let age = (self.now - slot.next) as Span;
-            let (period, quiet) = (slot.entry.task.period as Span, slot.quiet_time());
+            let wait = slot.quiet_time().saturating_sub(age);
+            self.timers
+                .hold(rank, wait, slot.entry.task.period as Span - age);
             slot.arrive(slot.next, Phase::Pending);
-            slot.next += period as Ticks;
+            slot.next += slot.entry.task.period;
             self.ready.insert(rank);
             self.emit_at(EventKind::Arrived, rank, |slot, _| slot.arrival);
-            let wait = if age < quiet {
-                quiet - age
-            } else {
-                self.watch_new(rank, age)
-            };
-            self.timers.hold(rank, wait, period - age);
+            if wait == 0 {
+                self.watch_new(rank);
+            }
         } else {
             cold_path();
             self.review(rank);
         }
     }
 
-    /// As [`watch`](Self::watch), for a job that is not yet at its deadline, and so cannot be shed.
+    /// Looks at a job whose timer is held. It is not yet at its deadline, and so cannot be shed.
     #[cold]
     #[inline(never)]
-    fn watch_new(&mut self, rank: usize, age: Span) -> Span {
-        let left = self.slots[rank].entry.task.deadline - age;
-        self.watch(rank).min(left)
+    fn watch_new(&mut self, rank: usize) {
+        let slot = &self.slots[rank];
+        let left = (slot.deadline() - self.now) as Span;
+        let wait = self.watch(rank).min(left);
+        self.timers.extend(rank, wait);
     }
 
     /// Does whatever has fallen due for one task, and sets its timer.
@@ -352,7 +353,7 @@ impl<O: Outside> Scheduler<'_, O> {
     }
 
     /// The job has gone, and so has its part in an overload.
-    #[inline(never)]
+    #[inline]
     fn forget_window(&mut self, rank: usize) {
         if self.is_overloaded() {
             self.closed.remove(rank);

@@ -2,7 +2,6 @@
 //!
 //! It is kept in 32-bit words because a small core calls a library routine to shift anything wider.
 
-use core::num::NonZero;
 use core::ops::{BitAnd, BitOr, Not};
 
 use crate::model::set::MAX_TASKS;
@@ -39,11 +38,19 @@ impl RankSet {
     /// Removes the most urgent rank, and gives it.
     #[inline(always)]
     pub(crate) fn pop(&mut self) -> Option<usize> {
+        let take = |word: &mut u32| {
+            let rank = word.trailing_zeros() as usize;
+            *word &= *word - 1;
+            rank
+        };
         let [low, high] = &mut self.0;
-        let (word, base) = if *low != 0 { (low, 0) } else { (high, BITS) };
-        let bits = NonZero::new(*word)?;
-        *word &= bits.get() - 1;
-        Some(base + bits.trailing_zeros() as usize)
+        if *low != 0 {
+            Some(take(low))
+        } else if *high != 0 {
+            Some(BITS + take(high))
+        } else {
+            None
+        }
     }
 }
 

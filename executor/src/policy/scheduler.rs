@@ -196,13 +196,22 @@ impl<'a, O: Outside> Scheduler<'a, O> {
     #[inline(never)]
     fn take_by_key(&mut self, first: usize) -> usize {
         self.update_mode();
+        self.ordinary = self.mode == Mode::Normal && !self.always_keyed;
+        if self.ready.is_empty() && !self.sliding {
+            self.running = first;
+            return first;
+        }
+        self.take_among_rivals(first)
+    }
+
+    #[inline(never)]
+    fn take_among_rivals(&mut self, first: usize) -> usize {
         let mut rank = first;
         if !self.ready.is_empty() {
             self.ready.insert(first);
             rank = self.choose(self.ready).unwrap_or(first);
             self.ready.remove(rank);
         }
-        self.ordinary = self.mode == Mode::Normal && !self.always_keyed;
         self.switch_to(rank);
         self.ordinary &= !self.sliding;
         rank

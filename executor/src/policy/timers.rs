@@ -41,6 +41,11 @@ fn time(timer: u32) -> Span {
     (timer >> RANK_BITS) as Span
 }
 
+#[inline(always)]
+fn is_of(timer: u32, rank: usize) -> bool {
+    timer & RANK_MASK == rank as u32 && timer != NEVER
+}
+
 impl<'a> Timers<'a> {
     /// No timer is set.
     #[inline(always)]
@@ -121,11 +126,23 @@ impl<'a> Timers<'a> {
         self.replay(rank, then);
     }
 
+    /// Changes the `wait` of a [`hold`](Self::hold).
+    #[inline(always)]
+    pub(super) fn extend(&mut self, rank: usize, wait: Span) {
+        let timer = self.timer(rank, wait);
+        match self.nodes {
+            [held, root, ..] if is_of(*held, rank) => {
+                (*held, self.first) = (timer, timer.min(*root))
+            }
+            _ => self.set(rank, wait),
+        }
+    }
+
     /// Moves a task on to the `then` of its [`hold`](Self::hold). False if it has to be set.
     #[inline(always)]
     pub(super) fn let_go(&mut self, rank: usize) -> bool {
         match self.nodes {
-            [held, root, ..] if *held & RANK_MASK == rank as u32 && *held != NEVER => {
+            [held, root, ..] if is_of(*held, rank) => {
                 (*held, self.first) = (NEVER, *root);
                 true
             }

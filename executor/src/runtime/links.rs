@@ -46,12 +46,20 @@ impl Links {
         self.hook.replace((detail, hook))
     }
 
+    #[cfg_attr(feature = "std", inline(always))]
     pub(super) fn publish(&mut self, event: &Event) {
         #[cfg(feature = "tracing")]
         super::tracing::publish(event);
         #[cfg(feature = "std")]
         if let Some(simulation) = &self.simulation {
-            simulation.script.record(event);
+            let Event {
+                at,
+                kind,
+                task,
+                rank,
+                job,
+            } = *event;
+            simulation.script.record(at, kind, task, rank, job);
         }
         if let Some((detail, hook)) = &mut self.hook
             && (*detail == Detail::All || event.kind.is_alert())

@@ -16,8 +16,8 @@ use super::job::{Job, report};
 use super::state::{Again, State};
 use super::wake::Node;
 use crate::model::time::{Ticks, us};
-use crate::policy::event::{Event, EventKind, Surge};
-use crate::policy::slot::Source;
+use crate::policy::event::{EventKind, Surge};
+use crate::policy::slot::{Phase, Source};
 
 /// After this many handoffs in a row, each takes a microsecond. Polls are otherwise free, and a
 /// livelock would stop the clock rather than use up its tasks' WCET as it does on a real CPU.
@@ -48,11 +48,14 @@ pub(crate) trait Script {
     /// Runs the interrupts that are due. The executor's state is not borrowed meanwhile.
     fn fire(&self, now: Ticks);
 
-    /// What to add to this job of the task of this rank. Asked once, as it begins.
+    /// What to add to this job of the task of this rank. Asked once, as it begins, with the executor's
+    /// state borrowed.
     fn extra(&self, rank: usize, job: &Job) -> Extra;
 
     /// Takes an event. The executor's state is borrowed meanwhile.
-    fn record(&self, event: &Event);
+    ///
+    /// It comes in parts because copying an `Event` that has just been written stalls the processor.
+    fn record(&self, at: Instant, kind: EventKind, task: &'static str, rank: Option<u8>, job: u64);
 
     fn panicked(&self, task: &'static str, message: &str);
 }
@@ -272,12 +275,16 @@ impl Fault {
     /// Begins the fault, if any, of the job that the running task has just taken.
     #[inline]
     pub(super) fn inject(&mut self, cx: &mut Context<'_>) -> Poll<()> {
-        let script =
-            current::with(|state| Some((state.simulation()?.script.clone(), state.rank())));
-        let Some(((script, rank), job)) = script.zip(Job::current()) else {
+        let found = current::with(|state| {
+            let (script, rank) = (&state.simulation()?.script, state.rank());
+            let slot = &state.scheduler.slots[rank];
+            let job = (slot.phase == Phase::Begun).then(|| Job::of(slot))?;
+            let extra = script.extra(rank, &job);
+            (extra.time > 0 || extra.re_executions > 0).then_some((job, extra))
+        });
+        let Some((job, extra)) = found else {
             return Poll::Ready(());
         };
-        let extra = script.extra(rank, &job);
         (0..extra.re_executions).for_each(|_| report(Surge::ReExecution));
         if extra.time == 0 {
             return Poll::Ready(());

@@ -74,8 +74,8 @@ impl Log {
         (self.limit, self.dropped) = (limit, 0);
     }
 
-    #[inline]
-    pub(super) fn record(&mut self, event: &Event) {
+    #[inline(always)]
+    pub(super) fn record(&mut self, event: Event) {
         if self.limit == 0 {
             return;
         }
@@ -83,14 +83,17 @@ impl Log {
             self.tail.pop_front();
             self.dropped += 1;
         }
-        self.tail.push_back(*event);
+        self.tail.push_back(event);
         if event.kind == EventKind::Missed || !self.following.is_empty() {
-            self.record_lateness(event);
+            self.record_lateness();
         }
     }
 
     #[cold]
-    fn record_lateness(&mut self, event: &Event) {
+    fn record_lateness(&mut self) {
+        let Some(event) = self.tail.back() else {
+            return;
+        };
         let excerpts = &mut self.first_misses;
         (self.following)
             .retain(|&rank| excerpts[rank].as_mut().is_some_and(|it| !it.follow(event)));

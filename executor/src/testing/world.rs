@@ -8,11 +8,13 @@ use alloc::string::String;
 use alloc::vec::Vec;
 use core::cell::{Cell, RefCell};
 
+use embassy_time::Instant;
+
 use super::fault::{Dice, Effect, Fault};
 use super::log::Log;
 use crate::model::analysis::Plan;
 use crate::model::time::Ticks;
-use crate::policy::event::Event;
+use crate::policy::event::{Event, EventKind};
 use crate::runtime::job::Job;
 use crate::runtime::script::{Extra, Script};
 
@@ -162,6 +164,7 @@ impl Script for World {
         self.next.get()
     }
 
+    #[inline]
     fn fire(&self, now: Ticks) {
         while self.next.get() <= now && now < Ticks::MAX {
             if let Some(handler) = self.take_interrupt(now) {
@@ -201,8 +204,14 @@ impl Script for World {
         extra
     }
 
-    fn record(&self, event: &Event) {
-        self.log.borrow_mut().record(event);
+    fn record(&self, at: Instant, kind: EventKind, task: &'static str, rank: Option<u8>, job: u64) {
+        self.log.borrow_mut().record(Event {
+            at,
+            kind,
+            task,
+            rank,
+            job,
+        });
     }
 
     fn panicked(&self, task: &'static str, message: &str) {
