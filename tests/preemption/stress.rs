@@ -57,7 +57,7 @@ async fn referee(is_over: fn() -> bool) {
         WHISTLE.wait().await;
         turn += 1;
         if turn % SPELL == 0 {
-            let benefit = if turn / SPELL % 2 == 0 { 1 } else { 3 };
+            let benefit = if turn % (2 * SPELL) == 0 { 1 } else { 3 };
             adm::set_value(WORKERS[1], Value::firm(benefit)).unwrap();
         }
     }
