@@ -357,7 +357,9 @@ impl<O: Outside> Scheduler<'_, O> {
     fn forget_window(&mut self, rank: usize) {
         if self.is_overloaded() {
             self.closed.remove(rank);
-            self.closed_behind.remove(rank);
+            if O::has_sporadic_jobs() {
+                self.closed_behind.remove(rank);
+            }
             self.mode_cause = rank;
         }
     }

@@ -20,7 +20,7 @@ impl RankSet {
         self.0[rank / BITS % 2] |= 1 << (rank % BITS);
     }
 
-    #[inline(always)]
+    #[inline(never)]
     pub(crate) fn remove(&mut self, rank: usize) {
         self.0[rank / BITS % 2] &= !(1 << (rank % BITS));
     }

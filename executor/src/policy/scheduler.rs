@@ -112,11 +112,10 @@ impl<'a, O: Outside> Scheduler<'a, O> {
             .pass(now - core::mem::replace(&mut self.now, now))
     }
 
-    /// The earliest that anything can happen with no wake.
+    /// The earliest that anything can happen with no wake, if anything can.
     #[inline(always)]
-    pub(crate) fn due(&self) -> Ticks {
-        let wait = self.timers.wait();
-        wait.map_or(Ticks::MAX, |wait| self.now + wait as Ticks)
+    pub(crate) fn due(&self) -> Option<Ticks> {
+        Some(self.now + self.timers.wait()? as Ticks)
     }
 
     /// Reports an event of the task of this rank, which happens now.
@@ -229,7 +228,7 @@ impl<'a, O: Outside> Scheduler<'a, O> {
 
     #[inline(always)]
     pub(super) fn is_overloaded(&self) -> bool {
-        !(self.closed | self.closed_behind).is_empty()
+        !self.closed.is_empty() || O::has_sporadic_jobs() && !self.closed_behind.is_empty()
     }
 
     /// Brings every job up to now: arrivals, shedding and closings. The mode comes next.

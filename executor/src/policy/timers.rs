@@ -74,11 +74,15 @@ impl<'a> Timers<'a> {
     #[inline(never)]
     fn move_origin(&mut self, ticks: Ticks) -> Span {
         let by = core::mem::take(&mut self.now).saturating_add(span(ticks));
-        for timer in self.nodes.iter_mut().chain([&mut self.first]) {
+        let move_back = |timer: &mut u32| {
             keep_rolled();
             if *timer != NEVER {
                 *timer -= (time(*timer).min(by) as u32) << RANK_BITS;
             }
+        };
+        self.nodes.iter_mut().for_each(move_back);
+        if let [held, root, ..] = self.nodes {
+            self.first = (*held).min(*root);
         }
         span(ticks)
     }
@@ -154,15 +158,20 @@ impl<'a> Timers<'a> {
     #[inline(never)]
     fn replay(&mut self, rank: usize, mut timer: u32) {
         let nodes = &mut *self.nodes;
-        let mut node = nodes.len() / 2 + rank;
-        while let Ok([own, rival]) = nodes.get_disjoint_mut([node, node ^ 1]) {
+        let leaf = nodes.len() / 2 + rank;
+        if let Some(leaf) = nodes.get_mut(leaf) {
+            *leaf = timer;
+        }
+        let mut rival = leaf ^ 1;
+        while let Some(&other) = nodes.get(rival) {
             keep_rolled();
-            *own = timer;
-            timer = timer.min(*rival);
-            node /= 2;
-            if node == 0 {
-                break;
+            timer = timer.min(other);
+            let parent = rival / 2;
+            match nodes.get_mut(parent) {
+                Some(node) if parent > 0 => *node = timer,
+                _ => break,
             }
+            rival = parent ^ 1;
         }
         self.first = timer;
     }

@@ -29,6 +29,7 @@ impl Background {
         Some(node)
     }
 
+    #[inline(never)]
     pub(super) fn push_back(&mut self, node: &'static Node) {
         if node.task.in_queue.replace(true) {
             return;
@@ -41,6 +42,7 @@ impl Background {
     }
 
     /// For a task that was interrupted, which keeps its turn.
+    #[inline(never)]
     pub(super) fn push_front(&mut self, node: &'static Node) {
         if node.task.in_queue.replace(true) {
             return;

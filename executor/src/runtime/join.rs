@@ -90,8 +90,13 @@ impl<F: Future> Supervised<F> {
         let this = self.project();
         let (node, mut future) = (*this.node, this.future);
         let polled = guarded(node, || {
-            let cancelled = node.task.cancelled.get() && !node.task.mid_poll.get();
-            match future.as_mut().as_pin_mut().filter(|_| !cancelled) {
+            if node.task.cancelled.get() {
+                core::hint::cold_path();
+                if !node.task.mid_poll.get() {
+                    return Poll::Ready(Err(JoinError::Cancelled));
+                }
+            }
+            match future.as_mut().as_pin_mut() {
                 Some(future) => node
                     .with_waker(|waker| future.poll(&mut Context::from_waker(waker)))
                     .map(Ok),

@@ -43,12 +43,19 @@ impl State {
             && let Some(rank) = self.current.task.rank()
         {
             let wait = LONGEST_SET_UP.as_ticks();
-            if self.now() + wait < self.scheduler.due() {
+            if self.is_clear_until(self.now() + wait) {
                 self.scheduler.review_in(rank, wait as usize);
             }
         }
         // Going in only to be sent back by the alarm would delay the job that is due.
-        self.clock() < self.scheduler.due() && self.stand_by(self.port)
+        self.is_clear_until(self.clock()) && self.stand_by(self.port)
+    }
+
+    /// Whether nothing falls due up to this time.
+    #[cfg(not(feature = "std"))]
+    #[inline(always)]
+    fn is_clear_until(&self, at: crate::model::time::Ticks) -> bool {
+        self.scheduler.due().is_none_or(|due| at < due)
     }
 }
 

@@ -269,8 +269,8 @@ impl State {
         let rank = self.current.task.index();
         let slot = self.scheduler.slots.get_mut(rank)?;
         // A job that arrived during this poll has yet to compete. A period's can only at a checkpoint.
-        let may_be_new = self.checked_in || slot.source != Source::Period;
-        if slot.phase == Phase::Pending && !(may_be_new && self.scheduler.ready.contains(rank)) {
+        let may_be_new = || self.checked_in || slot.source != Source::Period;
+        if slot.phase == Phase::Pending && !(may_be_new() && self.scheduler.ready.contains(rank)) {
             slot.phase = Phase::Begun;
             return Some(Job::of(slot));
         }

@@ -251,16 +251,17 @@ impl State {
     /// [`Hub::settle`].
     #[inline(always)]
     pub(super) fn arm(&mut self, port: &dyn Port) {
-        let (hub, due) = (self.hub, self.scheduler.due());
+        let Some(due) = self.scheduler.due() else {
+            self.armed = Ticks::MAX;
+            return;
+        };
         let is_same = core::mem::replace(&mut self.armed, due) == due;
-        if is_same && !hub.rang.load(Relaxed) {
+        if is_same && !self.hub.rang.load(Relaxed) {
             return;
         }
-        hub.rang.store(false, Relaxed);
-        if due != Ticks::MAX {
-            self.root
-                .with_bell(|bell| port.set_alarm(Instant::from_ticks(due), bell));
-        }
+        self.hub.rang.store(false, Relaxed);
+        self.root
+            .with_bell(|bell| port.set_alarm(Instant::from_ticks(due), bell));
         if is_same && self.scheduler.outside.wants(EventKind::Contention) {
             self.watch_evictions();
         }
@@ -292,7 +293,9 @@ impl State {
     #[inline]
     pub(crate) fn horizon(&self) -> Ticks {
         let sleeper = self.port.expire(Instant::from_ticks(self.now()));
-        self.scheduler.due().min(sleeper.as_ticks())
+        sleeper
+            .as_ticks()
+            .min(self.scheduler.due().unwrap_or(Ticks::MAX))
     }
 }
 

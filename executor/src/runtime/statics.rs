@@ -7,6 +7,7 @@
 
 use core::cell::{Cell, UnsafeCell};
 use core::future::Future;
+use core::hint::black_box;
 use core::mem::{ManuallyDrop, MaybeUninit};
 use core::pin::Pin;
 use core::ptr::NonNull;
@@ -196,6 +197,12 @@ pub fn spawn_static<F: Future + 'static, const BYTES: usize, const COPIES: usize
         .try_with(|pool| unsafe { &*core::ptr::from_ref(pool.0.as_slice()) })
         .unwrap_or_default();
     let request = Request::new(task, false);
+    // Hiding the length keeps the search from being unrolled.
+    let pool = if COPIES > 1 {
+        black_box(&pool[..])
+    } else {
+        pool
+    };
     let Some(storage) = pool.iter().find(|storage| storage.users.claim()) else {
         return Err(request.error(SpawnErrorKind::NoRoom));
     };

@@ -16,7 +16,7 @@ const PERIOD_MICROS = 10_000;
 const PATIENCE_MICROS = 150;
 
 /** @param {Pico} pico */
-const isAsleep = (pico) => pico.sleep !== undefined && !pico.core.eventRegistered;
+const isAsleep = (pico) => pico.sleep === 'wfi' || (pico.sleep === 'wfe' && !pico.core.eventRegistered);
 
 /**
  * Boots the program, and keeps count of its marks and of when the next job is due.
