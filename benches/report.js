@@ -1,0 +1,157 @@
+// @ts-check
+/** Sets adm's figures beside its peers' and prints them. `compare` gives the options. */
+
+import { execFileSync } from 'node:child_process';
+import { fileURLToPath } from 'node:url';
+import { busy, closedJob, futureBytes, jobs, latency, ramPerTask, yields } from './firmware/figures.js';
+
+/** @typedef {import('./firmware/figures.js').Executor} Executor */
+/** @typedef {{ unit: string, peer: string, limit: number, measure: () => number[] }} Headline */
+
+/** @type {Map<string, { figure: number, unit: string }> | undefined} */
+let hostFigures;
+
+/** Runs the host benchmarks, once. @param {string[]} groups */
+function runHost(groups) {
+  const { CARGO_TARGET_DIR: _firmware, ...env } = process.env;
+  const output = execFileSync('cargo', ['bench', '--quiet', '--package', 'adm-bench', '--', ...groups], {
+    cwd: fileURLToPath(new URL('..', import.meta.url)),
+    env,
+    stdio: ['ignore', 'pipe', 'inherit'],
+    encoding: 'utf8',
+  });
+  const rows = output.trim().split('\n').map((line) => line.split(/\s+/));
+  return (hostFigures = new Map(rows.map(([name, figure, unit]) => [name, { figure: Number(figure), unit }])));
+}
+
+/** @param {string} name */
+function host(name) {
+  const found = (hostFigures ?? runHost(['yield', 'virtual'])).get(name);
+  if (!found) throw new Error(`the host benchmarks gave no figure named ${name}`);
+  return found.figure;
+}
+
+/** @type {(executor: Executor, tasks?: number, variant?: string) => number} */
+const job = (...choice) => jobs(...choice).cyclesPerUnit;
+/** @type {(executor: Executor, variant?: string) => number} */
+const yielding = (...choice) => yields(...choice).cyclesPerUnit;
+/** @type {(executor: Executor, variant?: string) => number} */
+const flash = (executor, variant) => jobs(executor, 11, variant).pico.elf.flashBytes;
+
+/**
+ * Each measures adm and then the peer. `limit` is the largest ratio that is acceptable.
+ * A yield counts at the dearer of a background task's and a job's.
+ * @type {Record<string, Headline>}
+ */
+const HEADLINES = {
+  job_11: { unit: 'cycles', peer: 'embassy-executor', limit: 0.6, measure: () => [job('alarm'), job('embassy')] },
+  job_64: { unit: 'cycles', peer: 'embassy-executor', limit: 0.25, measure: () => [job('alarm', 64), job('embassy', 64)] },
+  yield_11: {
+    unit: 'cycles',
+    peer: 'embassy-executor with EDF',
+    limit: 1,
+    measure: () => [Math.max(yielding('alarm'), yielding('alarm', 'jobs')), yielding('edf')],
+  },
+  latency_11: {
+    unit: 'cycles',
+    peer: 'embassy InterruptExecutor',
+    limit: 1,
+    measure: () => [latency('alarm,preempt'), latency('embassy')],
+  },
+  flash: { unit: 'bytes', peer: 'embassy-executor', limit: 1.7, measure: () => [flash('alarm'), flash('embassy')] },
+  host_yield: {
+    unit: 'ns',
+    peer: 'async-executor',
+    limit: 1,
+    measure: () => [Math.max(host('yield/adm'), host('yield/adm-jobs')), host('yield/async-executor')],
+  },
+  virtual_job: { unit: 'ns', peer: 'tokio, paused', limit: 0.4, measure: () => [host('virtual/adm'), host('virtual/tokio')] },
+};
+
+/**
+ * Prints a Markdown table. A number is rounded, and a missing one is left blank.
+ * @param {string[]} head
+ * @param {(string | number | undefined)[][]} rows
+ */
+function table(head, rows) {
+  const text = [head, ...rows].map((row) =>
+    head.map((_, column) => row[column] ?? '').map((cell) => String(typeof cell === 'number' ? Math.round(cell) : cell)),
+  );
+  const widths = head.map((_, column) => Math.max(...text.map((row) => row[column].length)));
+  text.splice(1, 0, widths.map((width) => '-'.repeat(width)));
+  for (const row of text) console.log(`| ${row.map((cell, column) => cell.padEnd(widths[column])).join(' | ')} |`);
+  console.log();
+}
+
+/**
+ * Prints these headline figures, and gives whether all are within their limits.
+ * @param {string[]} keys
+ */
+function printHeadlines(keys) {
+  let allWithin = true;
+  const rows = keys.map((key) => {
+    const { unit, peer, limit, measure } = HEADLINES[key];
+    const [ours, theirs] = measure();
+    const within = ours <= limit * theirs;
+    allWithin &&= within;
+    return [key, unit, ours, theirs, peer, (ours / theirs).toFixed(2), `${limit}${within ? '' : ', exceeded'}`];
+  });
+  table(['key', 'unit', 'adm', 'peer', 'which', 'ratio', 'limit'], rows);
+  return allWithin;
+}
+
+function printChipDetails() {
+  /** @type {Executor[]} */
+  const executors = ['alarm', 'adm', 'embassy', 'edf', 'rtic'];
+  /** @type {(label: string, count: number, figure: (executor: Executor) => number) => (string | number)[]} */
+  const row = (label, count, figure) => [label, ...executors.slice(0, count).map(figure)];
+  /** @type {(executor: Executor) => Executor} */
+  const preempting = (executor) => (executor === 'alarm' || executor === 'adm' ? `${executor},preempt` : executor);
+  table(
+    ['RP2040, cycles', 'adm, Rp2040Alarm', 'adm, Embassy port', 'embassy-executor', 'with EDF', 'RTIC 2'],
+    [
+      ...[1, 11, 32, 64].map((tasks) => row(`job, tasks: ${tasks}`, tasks === 11 ? 5 : 4, (each) => job(each, tasks))),
+      ['job, every window closed', closedJob()],
+      ['job, a hook on every event', job('alarm', 11, 'hook')],
+      row('yield, taking turns', 4, (each) => yielding(each)),
+      ['yield, within a job', yielding('alarm', 'jobs')],
+      ['yield, by a wake', yielding('alarm', 'waker')],
+      ['checkpoint that does not yield', yielding('alarm', 'checkpoint')],
+      [...row('latency, preempting', 3, (each) => latency(preempting(each))), undefined, latency('rtic')],
+      row('latency, all released together', 3, (each) => latency(preempting(each), 'together')),
+      row('latency, at a checkpoint', 2, (each) => latency(each)),
+      row('interrupts masked, 11 tasks', 5, (each) => jobs(each).masked),
+      row('interrupts masked, 64 tasks', 4, (each) => jobs(each, 64).masked),
+      ['interrupts masked, preempting', busy('alarm,preempt').masked],
+      ['interrupts masked, by a wake', yields('alarm', 'waker').masked],
+    ],
+  );
+  table(
+    ['RP2040, bytes', 'adm, Rp2040Alarm', 'adm, Embassy port', 'embassy-executor', 'with EDF'],
+    [
+      row('flash, 11 tasks', 4, (each) => flash(each)),
+      ['flash, with a hook', flash('alarm', 'hook')],
+      row('RAM per task, with its future', 4, ramPerTask),
+      ['of which the future', futureBytes(), futureBytes()],
+    ],
+  );
+}
+
+const [option, ...rest] = process.argv.slice(2);
+if (rest.length > 0 || ![undefined, '--json', '--smoke'].includes(option)) {
+  console.error('usage: compare [--json | --smoke]');
+  process.exitCode = 2;
+} else if (option === '--json') {
+  const entries = Object.entries(HEADLINES).map(([key, { measure }]) => {
+    const [adm, peer] = measure().map((figure) => Number(figure.toFixed(1)));
+    return [key, { adm, peer }];
+  });
+  console.log(JSON.stringify(Object.fromEntries(entries)));
+} else if (option === '--smoke') {
+  if (!printHeadlines(['job_11', 'flash'])) process.exitCode = 1;
+} else {
+  const figures = runHost([]);
+  printHeadlines(Object.keys(HEADLINES));
+  printChipDetails();
+  table(['host', 'figure', 'unit'], [...figures].map(([name, { figure, unit }]) => [name, figure, unit]));
+}
