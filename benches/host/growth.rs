@@ -27,11 +27,18 @@ fn background(tasks: u64) -> f64 {
     })
 }
 
+/// Ten small runs take as long as one large one, so other load disturbs both alike.
+fn mean_of_ten(run: impl Fn() -> f64) -> f64 {
+    (0..10).map(|_| run()).sum::<f64>() / 10.0
+}
+
 pub(crate) fn run() {
     let contenders: [Contender<'_>; 4] = [
-        ("tasks/1000", &|| background(1000)),
+        ("tasks/1000", &|| mean_of_ten(|| background(1000))),
         ("tasks/10000", &|| background(10_000)),
-        ("simulation/10s", &|| simulated::on_adm(10, None)),
+        ("simulation/10s", &|| {
+            mean_of_ten(|| simulated::on_adm(10, None))
+        }),
         ("simulation/100s", &|| simulated::on_adm(100, None)),
     ];
     race(30, &contenders);

@@ -90,8 +90,8 @@ impl Outside for Links {
         DROPPED_JOBS.get()
     }
 
-    #[cold]
-    #[inline(never)]
+    #[cfg_attr(feature = "std", inline(always))]
+    #[cfg_attr(not(feature = "std"), cold, inline(never))]
     fn emit(&mut self, kind: EventKind, rank: usize, slot: &Slot<'_>, at: Ticks) {
         self.publish(&Event {
             at: Instant::from_ticks(at),

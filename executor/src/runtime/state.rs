@@ -232,8 +232,8 @@ impl State {
         }
     }
 
-    #[cold]
-    #[inline(never)]
+    #[cfg_attr(feature = "std", inline(always))]
+    #[cfg_attr(not(feature = "std"), cold, inline(never))]
     fn publish(&mut self, kind: EventKind) {
         match self.current.task.rank() {
             Some(rank) => self.scheduler.emit(kind, rank),

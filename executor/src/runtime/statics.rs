@@ -198,8 +198,8 @@ pub fn spawn_static<F: Future + 'static, const BYTES: usize, const COPIES: usize
         .unwrap_or_default();
     let request = Request::new(task, false);
     // Hiding the length keeps the search from being unrolled.
-    let pool = if COPIES > 1 {
-        black_box(&pool[..])
+    let pool: &[_] = if COPIES > 1 {
+        black_box::<&[_]>(pool)
     } else {
         pool
     };
