@@ -61,11 +61,6 @@ extern crate std;
 mod model;
 mod platform;
 mod policy;
-#[cfg(all(
-    feature = "preempt",
-    any(feature = "std", all(target_arch = "arm", target_os = "none"))
-))]
-mod preempt;
 mod recorder;
 mod runtime;
 #[cfg(feature = "std")]
@@ -87,11 +82,6 @@ pub use platform::chip::Executor;
 pub use platform::host::run;
 pub use policy::event::{Detail, Event, EventKind, Mode, Surge};
 pub use policy::stats::Stats;
-#[cfg(all(
-    feature = "preempt",
-    any(feature = "std", all(target_arch = "arm", target_os = "none"))
-))]
-pub use preempt::{Stack, spawn_preemptible};
 pub use recorder::Recorder;
 pub use runtime::cpu::{busy, checkpoint, work, yield_now};
 #[cfg(feature = "alloc")]
@@ -103,6 +93,11 @@ pub use runtime::mutex::{Mutex, MutexGuard};
 pub use runtime::observe::{
     Protection, feed_watchdog, is_protected, mode, on_event, set_value, stats,
 };
+#[cfg(all(
+    feature = "preempt",
+    any(feature = "std", all(target_arch = "arm", target_os = "none"))
+))]
+pub use runtime::preempt::{Stack, spawn_preemptible};
 pub use runtime::release::{job_on, jobs, next_job};
 pub use runtime::sleep::{now, sleep, sleep_until, timeout};
 pub use runtime::spawn::{SpawnError, SpawnErrorKind};

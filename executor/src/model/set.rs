@@ -7,7 +7,6 @@ use super::config::{Config, MAX_INTERRUPTS, Window};
 use super::error::SetError;
 use super::task::{Task, Yields};
 use super::time::{MAX_SPAN, MAX_TICKS, Span, Ticks, duration, min, span};
-use crate::policy::key::{self, KeyFn};
 
 /// The most tasks in one [`TaskSet`]. Background tasks that are not listed do not count.
 pub const MAX_TASKS: usize = 64;
@@ -44,8 +43,6 @@ macro_rules! check {
 #[derive(Clone, Debug)]
 pub struct TaskSet<const N: usize> {
     config: Config,
-    /// Chosen here so that firmware links the keys of its own policy only.
-    pub(crate) key: KeyFn,
     len: usize,
     ranked: usize,
     digest: Digest,
@@ -86,7 +83,6 @@ impl<const N: usize> TaskSet<N> {
         check!(check_config(&config));
         let mut set = Self {
             config,
-            key: key::select(&config),
             len: 0,
             ranked: 0,
             digest: Digest {

@@ -9,6 +9,7 @@ use adm_timer::Port;
 use critical_section::Mutex;
 
 use crate::model::set::TaskSet;
+use crate::policy::key::{self, KeyFn};
 use crate::runtime::section;
 
 /// The memory of one executor for a [`TaskSet<N>`], to be put in a `static`. It runs once.
@@ -53,6 +54,7 @@ impl<const N: usize> Executor<N> {
         &'static self,
         tasks: &'static TaskSet<N>,
         port: &'static dyn Port,
+        key: KeyFn,
     ) -> memory::Started {
         const {
             assert!(
@@ -78,7 +80,7 @@ impl<const N: usize> Executor<N> {
         let started = section::with(|cs| self.started.borrow(cs).replace(true));
         assert!(!started, "an Executor runs once: declare another");
         // SAFETY: this is the first call, by the flag.
-        unsafe { self.memory.start(tasks, port) }
+        unsafe { self.memory.start(tasks, port, key) }
     }
 
     /// Runs `main`, and the tasks that it spawns, and sleeps while nothing is ready.
@@ -95,7 +97,8 @@ impl<const N: usize> Executor<N> {
         port: &'static dyn Port,
         main: F,
     ) -> F::Output {
-        self.start(tasks, port).block_on(port, main)
+        self.start(tasks, port, key::select(tasks.plan().config))
+            .block_on(port, main)
     }
 
     /// As [`run`](Self::run), as one future in another executor, such as Embassy's thread or
@@ -107,12 +110,13 @@ impl<const N: usize> Executor<N> {
     ///
     /// # Panics
     /// As `run` does.
-    pub async fn run_nested<F: Future>(
+    #[inline(always)]
+    pub fn run_nested<F: Future>(
         &'static self,
         tasks: &'static TaskSet<N>,
         port: &'static dyn Port,
         main: F,
-    ) -> F::Output {
+    ) -> impl Future<Output = F::Output> {
         const {
             assert!(
                 !cfg!(all(feature = "timer-queue", target_os = "none")),
@@ -120,10 +124,13 @@ impl<const N: usize> Executor<N> {
                  in place of adm's `timer-queue`"
             );
         }
-        let runtime = self.start(tasks, port);
-        runtime.start_root();
-        let mut main = pin!(main);
-        poll_fn(|cx| runtime.poll_nested(main.as_mut(), cx)).await
+        let key = key::select(tasks.plan().config);
+        async move {
+            let runtime = self.start(tasks, port, key);
+            runtime.start_root();
+            let mut main = pin!(main);
+            poll_fn(|cx| runtime.poll_nested(main.as_mut(), cx)).await
+        }
     }
 }
 
@@ -145,7 +152,7 @@ mod memory {
     use core::cell::UnsafeCell;
     use core::mem::MaybeUninit;
 
-    use super::{Port, TaskSet};
+    use super::{KeyFn, Port, TaskSet};
     use crate::model::rolled;
     use crate::policy::slot::Slot;
     use crate::policy::timers::TimerNodes;
@@ -184,6 +191,7 @@ mod memory {
             &'static self,
             tasks: &'static TaskSet<N>,
             port: &'static dyn Port,
+            key: KeyFn,
         ) -> Started {
             let Self {
                 hub,
@@ -214,7 +222,7 @@ mod memory {
                 slots,
                 timers: &mut timers[..plan.ranked],
                 plan,
-                key: tasks.key,
+                key,
             }))
         }
     }
@@ -246,7 +254,7 @@ mod memory {
 
     use embassy_time::Instant;
 
-    use super::{Port, TaskSet};
+    use super::{KeyFn, Port, TaskSet};
     pub(super) use crate::runtime::home::Owned as Started;
 
     pub(super) struct Memory<const N: usize>;
@@ -258,12 +266,13 @@ mod memory {
 
         /// # Safety
         /// Nothing is required here.
-        pub(super) unsafe fn start(&self, tasks: &TaskSet<N>, port: &'static dyn Port) -> Started {
-            Started::new(
-                tasks.plan(),
-                tasks.key,
-                alloc::sync::Arc::new(Borrowed(port)),
-            )
+        pub(super) unsafe fn start(
+            &self,
+            tasks: &TaskSet<N>,
+            port: &'static dyn Port,
+            _: KeyFn,
+        ) -> Started {
+            Started::new(tasks.plan(), alloc::sync::Arc::new(Borrowed(port)))
         }
     }
 

@@ -27,6 +27,6 @@ impl Drop for Sleepers {
 pub fn run<const N: usize, F: Future>(tasks: &TaskSet<N>, main: F) -> F::Output {
     super::require_real_cpu(tasks.plan());
     let port = Sleepers(Arc::new(Host::for_this_thread()));
-    let runtime = Owned::new(tasks.plan(), tasks.key, port.0.clone());
+    let runtime = Owned::new(tasks.plan(), port.0.clone());
     runtime.block_on(&*port.0, main)
 }

@@ -16,7 +16,9 @@ pub(crate) type Key = i64;
 /// any task under VBS and EDF.
 pub(crate) type KeyFn = fn(&Slot<'_>, Ticks) -> Key;
 
-pub(crate) const fn select(config: &Config) -> KeyFn {
+/// Inlined where the set is a constant, so that firmware links the keys of its own policy only.
+#[inline(always)]
+pub(crate) fn select(config: &Config) -> KeyFn {
     match (config.policy, config.escalation) {
         (Policy::Vbs, _) => |slot, _| negated(slot.value.benefit),
         (Policy::Edf, _) => |slot, _| slot.deadline() as Key,

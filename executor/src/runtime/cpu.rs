@@ -118,7 +118,7 @@ impl Future for Work {
 /// Outside a task.
 pub fn busy(time: Duration) {
     #[cfg(all(feature = "preempt", feature = "std"))]
-    if crate::preempt::busy(time.as_ticks()) {
+    if super::preempt::busy(time.as_ticks()) {
         return;
     }
     burn(time.as_ticks(), false);

@@ -18,7 +18,7 @@ use super::state::Parts;
 use super::wake::{Hub, Node};
 use crate::model::analysis::Plan;
 use crate::model::time::Ticks;
-use crate::policy::key::KeyFn;
+use crate::policy::key;
 use crate::policy::slot::Slot;
 
 std::thread_local! {
@@ -124,7 +124,7 @@ pub(crate) struct Owned {
 }
 
 impl Owned {
-    pub(crate) fn new(plan: Plan<'_>, key: KeyFn, port: Arc<dyn Port>) -> Self {
+    pub(crate) fn new(plan: Plan<'_>, port: Arc<dyn Port>) -> Self {
         let hub = Arc::new_cyclic(|hub| {
             Hub::new(Home {
                 port,
@@ -157,7 +157,7 @@ impl Owned {
             // SAFETY: as for the slots.
             timers: unsafe { timers.0.as_mut() },
             plan,
-            key,
+            key: key::select(plan.config),
         };
         parts.port.reserve(plan.entries.len() + 1);
         Self {

@@ -21,6 +21,11 @@ pub(crate) mod observe;
 mod pieces;
 #[cfg(feature = "std")]
 pub(crate) mod pool;
+#[cfg(all(
+    feature = "preempt",
+    any(feature = "std", all(target_arch = "arm", target_os = "none"))
+))]
+pub(crate) mod preempt;
 pub(crate) mod release;
 pub(crate) mod run;
 #[cfg(feature = "std")]

@@ -66,7 +66,7 @@ impl Sim {
         };
         let clock = Arc::new(Virtual::default());
         let world = Rc::new(World::new(plan, seed));
-        let runtime = Owned::new(plan, tasks.key, clock.clone());
+        let runtime = Owned::new(plan, clock.clone());
         let simulation = Simulation::new(clock.clone(), world.clone(), plan.ranked);
         runtime.state.borrow_mut().scheduler.outside.simulation = Some(simulation);
         let watchdog = Watchdog::start(runtime.enter(Monitor::current), clock.clone(), seed);
