@@ -48,7 +48,7 @@ fn for_each_kind(test: impl Fn(Sim, &dyn Fn(&mut Sim) -> JoinHandle<Token>, &Dro
 }
 
 #[test]
-fn row_15_join_gives_the_output_and_frees_the_slot() {
+fn case_15_join_gives_the_output_and_frees_the_slot() {
     for_each_kind(|mut sim, start, futures, outputs| {
         for round in 1..=3 {
             let handle = start(&mut sim);
@@ -65,7 +65,7 @@ fn row_15_join_gives_the_output_and_frees_the_slot() {
 }
 
 #[test]
-fn row_15_cancel_drops_the_future_once_and_frees_the_slot() {
+fn case_15_cancel_drops_the_future_once_and_frees_the_slot() {
     for_each_kind(|mut sim, start, futures, outputs| {
         // Before the first poll, and then in the middle of the nap.
         for (round, wait) in [(1, 0), (2, 2)] {
@@ -165,7 +165,7 @@ fn a_panic_reaches_the_joiner_and_the_others_run_on() {
 }
 
 #[test]
-fn row_14_one_task_too_many_is_an_error_value() {
+fn case_14_one_task_too_many_is_an_error_value() {
     async fn wait(_: Token) {
         pending().await
     }
@@ -228,7 +228,7 @@ fn a_future_that_spawns_as_the_executor_ends_is_refused() {
 }
 
 #[test]
-fn row_17_a_wake_during_or_after_the_executors_drop_is_harmless() {
+fn case_17_a_wake_during_or_after_the_executors_drop_is_harmless() {
     let drops = Drops::default();
     for _ in 0..20 {
         let (send, wakers) = std::sync::mpsc::channel::<Waker>();

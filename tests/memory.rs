@@ -92,7 +92,7 @@ fn nothing_allocates_after_the_spawns_even_in_an_overload() {
 }
 
 #[test]
-fn row_13_a_million_tasks_leave_memory_flat() {
+fn case_13_a_million_tasks_leave_memory_flat() {
     adm::run(&TASKS, async {
         let mut after_each = [0; 10];
         for held_now in &mut after_each {
@@ -107,7 +107,7 @@ fn row_13_a_million_tasks_leave_memory_flat() {
 }
 
 #[test]
-fn row_16_waking_and_dropping_a_last_waker_do_not_touch_the_heap() {
+fn case_16_waking_and_dropping_a_last_waker_do_not_touch_the_heap() {
     let mut sim = Sim::new(&TASKS);
     let wakers =
         [LOOP, CHORE].map(|task| sim.spawn(task, poll_fn(|cx| Poll::Ready(cx.waker().clone()))));

@@ -203,7 +203,7 @@ fn it_excludes_between_executors_on_two_threads() {
 const CONTENDED_BOUND: u64 = (2 + 2 + 2) + 5 + (1 + 1 + 1);
 
 #[test]
-fn row_3_waiters_on_an_embassy_mutex_let_the_holder_run() {
+fn case_3_waiters_on_an_embassy_mutex_let_the_holder_run() {
     for waiters in [&[HIGH, SECOND][..], &[HIGH, SECOND, MIDDLE]] {
         let mut sim = ideal(&[HIGH, SECOND, MIDDLE, LOW]);
         let bus = Rc::new(embassy_sync::mutex::Mutex::<NoopRawMutex, ()>::new(()));
@@ -232,7 +232,7 @@ fn row_3_waiters_on_an_embassy_mutex_let_the_holder_run() {
 }
 
 #[test]
-fn row_3_receivers_on_an_embassy_channel_let_the_sender_run() {
+fn case_3_receivers_on_an_embassy_channel_let_the_sender_run() {
     let (mut sim, channel) = (
         ideal(&[HIGH, SECOND, LOW]),
         Rc::new(Channel::<NoopRawMutex, (), 2>::new()),

@@ -57,7 +57,7 @@ fn a_loop_with_no_checkpoint_is_suspended_at_the_instant_of_an_arrival() {
 }
 
 #[test]
-fn row_2_a_runaway_is_named_and_the_job_that_it_preempted_overtakes_it() {
+fn case_2_a_runaway_is_named_and_the_job_that_it_preempted_overtakes_it() {
     let mut sim = simulate(Config::new(), &[FAST, PLANNER]);
     spawn(&mut sim, FAST, spins(1_000_000));
     spawn(&mut sim, PLANNER, spins(20));

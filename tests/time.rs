@@ -24,7 +24,7 @@ const CHORE: Task = Task::background("chore");
 static NO_TASKS: TaskSet<0> = TaskSet::new([]);
 
 #[test]
-fn row_1_a_changed_key_counts_at_the_very_next_choice() {
+fn case_1_a_changed_key_counts_at_the_very_next_choice() {
     const OTHER: Task = Task::periodic("other", secs(1))
         .wcet(ms(3))
         .deadline(ms(100))
@@ -47,7 +47,7 @@ fn row_1_a_changed_key_counts_at_the_very_next_choice() {
 }
 
 #[test]
-fn row_2_a_loop_that_never_awaits_is_named_from_another_thread() {
+fn case_2_a_loop_that_never_awaits_is_named_from_another_thread() {
     static RELEASED: AtomicBool = AtomicBool::new(false);
     static TASKS: TaskSet<1> = TaskSet::new([LOOP]);
     let (send, started) = mpsc::channel();
@@ -73,7 +73,7 @@ fn row_2_a_loop_that_never_awaits_is_named_from_another_thread() {
 }
 
 #[test]
-fn row_4_arrivals_keep_their_true_times_while_a_task_spins() {
+fn case_4_arrivals_keep_their_true_times_while_a_task_spins() {
     const EVENT: Task = Task::sporadic("event", secs(1))
         .wcet(ms(1))
         .deadline(ms(20));
@@ -95,7 +95,7 @@ fn row_4_arrivals_keep_their_true_times_while_a_task_spins() {
 }
 
 #[test]
-fn row_5_a_stall_of_ten_periods_is_caught_up_or_skipped_and_counted() {
+fn case_5_a_stall_of_ten_periods_is_caught_up_or_skipped_and_counted() {
     let run = |choice| {
         let mut sim = ideal(&[LOOP.on_backlog(choice)]);
         let second = sim.spawn(LOOP, async {
@@ -129,7 +129,7 @@ impl Wake for CountingWaker {
 }
 
 #[test]
-fn row_6_timers_work_under_foreign_wakers() {
+fn case_6_timers_work_under_foreign_wakers() {
     let test = || async {
         let start = Instant::now();
         let wait = |millis| async move {
@@ -164,7 +164,7 @@ fn row_6_timers_work_under_foreign_wakers() {
 }
 
 #[test]
-fn row_7_ten_thousand_sleepers_are_each_polled_twice() {
+fn case_7_ten_thousand_sleepers_are_each_polled_twice() {
     let mut sim = ideal(&[]);
     let sleep = |index: u64| {
         sim.spawn(
@@ -181,7 +181,7 @@ fn row_7_ten_thousand_sleepers_are_each_polled_twice() {
 }
 
 #[test]
-fn row_9_a_waker_may_read_the_clock_and_lock_while_others_set_timers() {
+fn case_9_a_waker_may_read_the_clock_and_lock_while_others_set_timers() {
     struct Meddler(Mutex<mpsc::Sender<Instant>>);
     impl Wake for Meddler {
         fn wake(self: Arc<Self>) {
@@ -214,7 +214,7 @@ fn row_9_a_waker_may_read_the_clock_and_lock_while_others_set_timers() {
 }
 
 #[test]
-fn row_10_a_wake_just_before_the_sleep_is_not_lost() {
+fn case_10_a_wake_just_before_the_sleep_is_not_lost() {
     const ROUNDS: u32 = 20_000;
     let (send, wakers) = mpsc::channel::<Waker>();
     let waking = std::thread::spawn(move || wakers.iter().map(Waker::wake).count());
@@ -236,7 +236,7 @@ fn row_10_a_wake_just_before_the_sleep_is_not_lost() {
 }
 
 #[test]
-fn row_11_simulations_in_parallel_each_give_the_trace_that_they_give_alone() {
+fn case_11_simulations_in_parallel_each_give_the_trace_that_they_give_alone() {
     static BUTTON: adm::Trigger<4> = adm::Trigger::new();
     const EVENT: Task = Task::sporadic("event", ms(9)).wcet(ms(2));
     async fn tick(period: u64) {
@@ -274,7 +274,7 @@ fn row_11_simulations_in_parallel_each_give_the_trace_that_they_give_alone() {
 }
 
 #[test]
-fn row_12_virtual_time_stands_still_while_a_task_is_ready() {
+fn case_12_virtual_time_stands_still_while_a_task_is_ready() {
     let mut sim = ideal(&[LOOP.offset(ms(1))]);
     sim.spawn(LOOP, takes([ms(1)]));
     let clock = sim.spawn(CHORE, async {

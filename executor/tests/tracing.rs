@@ -24,7 +24,7 @@ fn logged(level: Level, run: impl FnOnce()) -> String {
 }
 
 #[test]
-fn events_come_with_no_hook() {
+fn case_18_events_come_with_no_hook() {
     let log = logged(Level::TRACE, || {
         adm::run(&TASKS, async {
             adm::spawn(PID, adm::next_job()).unwrap().await

@@ -57,7 +57,7 @@ function sweepWakes(setup, task, prepare) {
 
 /** @type {(name: string, setup: Setup, prepare: (pico: Pico, task: number) => () => void) => void} */
 function testWakes(name, setup, prepare) {
-  test(`a wake from ${name} at any point before the sleep is not lost: ${setup.name}`, () => {
+  test(`case 10: a wake from ${name} at any point before the sleep is not lost: ${setup.name}`, () => {
     for (let task = 1; task <= WOKEN.length; task++) {
       const points = sweepWakes(setup, task, (pico) => prepare(pico, task));
       assert.ok(points > 100, `the path has only ${points} instructions`);

@@ -47,14 +47,14 @@ function link(features, settings) {
 
 for (const [profile, settings] of Object.entries({ release: [], debug: DEBUG })) {
   for (const features of WORKING) {
-    test(`links and runs in ${profile}: ${features}`, () => {
+    test(`case 8: links and runs in ${profile}: ${features}`, () => {
       const { status, printed } = link(features, settings);
       assert.equal(status, 0, printed);
       new Pico(`${TARGET}/thumbv6m-none-eabi/release/links`).runToExit();
     });
   }
   for (const [features, fix] of REFUSED) {
-    test(`is refused with its fix in ${profile}: ${features}`, () => {
+    test(`case 8: is refused with its fix in ${profile}: ${features}`, () => {
       const { status, printed } = link(features, settings);
       assert.notEqual(status, 0);
       assert.match(printed, new RegExp(`error.*${fix.source}`));

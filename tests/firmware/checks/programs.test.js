@@ -23,18 +23,18 @@ for (const setup of SETUPS) {
   });
 
   if (setup.build === 'generic') {
-    test(`timers work with foreign wakers: ${setup.name}`, () => boot('foreign_waker', setup).runToExit());
+    test(`case 6: timers work with foreign wakers: ${setup.name}`, () => boot('foreign_waker', setup).runToExit());
 
-    test(`heap tasks are freed, and never in an interrupt: ${setup.name}`, () => boot('heap', setup).runToExit());
+    test(`case 16: heap tasks are freed, and never in an interrupt: ${setup.name}`, () => boot('heap', setup).runToExit());
   } else {
-    test(`a timer with a foreign waker panics and names the fix: ${setup.name}`, () => {
+    test(`case 6: a timer with a foreign waker panics and names the fix: ${setup.name}`, () => {
       const pico = boot('foreign_waker', setup);
       assert.throws(() => pico.runToExit(), { code: 101 });
       assert.match(pico.output, /foreign waker.*enable embassy-time's `generic-queue-N`/);
     });
   }
 
-  test(`more sleepers than timer slots never spin silently: ${setup.name}`, () => {
+  test(`case 7: more sleepers than timer slots never spin silently: ${setup.name}`, () => {
     for (let sleepers = GENERIC_SLOTS - 1; sleepers <= MOST_SLEEPERS; sleepers++) {
       const pico = boot('sleepers', setup, { argument: sleepers });
       pico.runToExit();
