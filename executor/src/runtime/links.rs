@@ -47,24 +47,17 @@ impl Links {
     }
 
     #[cfg_attr(feature = "std", inline(always))]
-    pub(super) fn publish(&mut self, event: &Event) {
+    pub(super) fn publish(&mut self, event: Event) {
         #[cfg(feature = "tracing")]
-        super::tracing::publish(event);
+        super::tracing::publish(&event);
         #[cfg(feature = "std")]
-        if let Some(simulation) = &self.simulation {
-            let Event {
-                at,
-                kind,
-                task,
-                rank,
-                job,
-            } = *event;
-            simulation.script.record(at, kind, task, rank, job);
+        if let Some(simulation) = &mut self.simulation {
+            simulation.record(event);
         }
         if let Some((detail, hook)) = &mut self.hook
             && (*detail == Detail::All || event.kind.is_alert())
         {
-            hook(event);
+            hook(&{ event });
         }
     }
 }
@@ -93,7 +86,7 @@ impl Outside for Links {
     #[cfg_attr(feature = "std", inline(always))]
     #[cfg_attr(not(feature = "std"), cold, inline(never))]
     fn emit(&mut self, kind: EventKind, rank: usize, slot: &Slot<'_>, at: Ticks) {
-        self.publish(&Event {
+        self.publish(Event {
             at: Instant::from_ticks(at),
             kind,
             task: slot.entry.task.name,

@@ -67,11 +67,10 @@ impl Runtime {
         state.background.push_back(state.root);
     }
 
-    /// Decides, and polls one task. The runtime must be entered.
-    #[inline(never)]
-    pub(crate) fn turn(&self, root: Root<'_>) -> Turn {
+    /// Decides, and polls one task. The runtime must be entered, and `port` be its own.
+    #[inline(always)]
+    pub(crate) fn turn(&self, port: &dyn Port, root: Root<'_>) -> Turn {
         let mut state = self.state.borrow_mut();
-        let port = state.port;
         let Some(node) = state.decide(port) else {
             return Turn::Idle;
         };
@@ -139,18 +138,18 @@ impl Runtime {
         cx: &mut Context<'_>,
     ) -> Poll<F::Output> {
         self.hub.nest(None);
-        self.state.borrow_mut().resume();
+        let port = self.state.borrow().port;
+        self.state.borrow_mut().resume(port);
         let mut output = Poll::Pending;
         let turn = self.enter(|| {
             loop {
-                match self.turn(&mut |cx| output = main.as_mut().poll(cx)) {
+                match self.turn(port, &mut |cx| output = main.as_mut().poll(cx)) {
                     Turn::Ranked => {}
                     other => break other,
                 }
             }
         });
         self.hub.nest(Some(cx.waker().clone()));
-        let port = self.state.borrow().port;
         if turn != Turn::Idle || !self.state.borrow_mut().stand_by(port) {
             cx.waker().wake_by_ref();
         }

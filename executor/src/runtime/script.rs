@@ -16,7 +16,7 @@ use super::job::{Job, report};
 use super::state::{Again, State};
 use super::wake::Node;
 use crate::model::time::{Ticks, us};
-use crate::policy::event::{EventKind, Surge};
+use crate::policy::event::{Event, EventKind, Surge};
 use crate::policy::slot::{Phase, Source};
 
 /// After this many handoffs in a row, each takes a microsecond. Polls are otherwise free, and a
@@ -26,6 +26,8 @@ const FREE_HANDOFFS: u16 = 1000;
 /// A task is spinning if it looks this often at a clock that stands still, or calls `busy` this
 /// often in one stretch.
 const SPIN_LIMIT: u32 = 2_000_000;
+
+const EVENT_BATCH: usize = 128;
 
 /// What the test adds to one job.
 #[derive(Clone, Copy)]
@@ -52,10 +54,8 @@ pub(crate) trait Script {
     /// state borrowed.
     fn extra(&self, rank: usize, job: &Job) -> Extra;
 
-    /// Takes an event. The executor's state is borrowed meanwhile.
-    ///
-    /// It comes in parts because copying an `Event` that has just been written stalls the processor.
-    fn record(&self, at: Instant, kind: EventKind, task: &'static str, rank: Option<u8>, job: u64);
+    /// Takes the next events. The executor's state is borrowed meanwhile.
+    fn record(&self, events: &[Event]);
 
     fn panicked(&self, task: &'static str, message: &str);
 }
@@ -65,6 +65,10 @@ pub(crate) struct Simulation {
     pub(crate) script: Rc<dyn Script>,
     /// Arrivals that wait for their turn, by rank.
     pub(crate) backlogs: Vec<VecDeque<Ticks>>,
+    /// Events that the script has yet to be given. It takes many much faster than one at a time.
+    events: Vec<Event>,
+    /// Whether the test adds anything to any job.
+    pub(crate) has_extras: bool,
     /// When the test wants control back.
     pause_at: Ticks,
     /// Looks at the clock, by its time.
@@ -79,10 +83,27 @@ impl Simulation {
             clock,
             script,
             backlogs: (0..tasks).map(|_| VecDeque::with_capacity(16)).collect(),
+            events: Vec::with_capacity(EVENT_BATCH),
+            has_extras: true,
             pause_at: Ticks::MAX,
             looks: Repeats::default(),
             burns: Repeats::default(),
         }
+    }
+
+    #[inline(always)]
+    pub(super) fn record(&mut self, event: Event) {
+        self.events.push(event);
+        if self.events.len() == EVENT_BATCH {
+            self.hand_over_events();
+        }
+    }
+
+    /// Brings the script's record up to date.
+    #[inline(never)]
+    pub(crate) fn hand_over_events(&mut self) {
+        self.script.record(&self.events);
+        self.events.clear();
     }
 }
 
@@ -110,6 +131,7 @@ impl Node {
 }
 
 impl State {
+    #[inline]
     fn simulation(&self) -> Option<&Simulation> {
         self.scheduler.outside.simulation.as_ref()
     }
@@ -216,7 +238,9 @@ pub(super) fn spend(time: Ticks, checkpoints: bool) {
             }
             return Some((simulation.clock.clone(), simulation.script.clone(), end));
         }
-        let until = end.min(state.horizon()).min(state.script_horizon());
+        let until = end
+            .min(state.horizon(state.port))
+            .min(state.script_horizon());
         simulation.clock.advance(Instant::from_ticks(until));
         state.stretch_from = until as usize;
         None
@@ -273,8 +297,16 @@ pub(super) struct Fault(Option<(Job, Extra)>);
 
 impl Fault {
     /// Begins the fault, if any, of the job that the running task has just taken.
-    #[inline]
+    #[inline(always)]
     pub(super) fn inject(&mut self, cx: &mut Context<'_>) -> Poll<()> {
+        if current::with(|state| state.simulation().is_some_and(|sim| sim.has_extras)) {
+            self.begin(cx)
+        } else {
+            Poll::Ready(())
+        }
+    }
+
+    fn begin(&mut self, cx: &mut Context<'_>) -> Poll<()> {
         let found = current::with(|state| {
             let (script, rank) = (&state.simulation()?.script, state.rank());
             let slot = &state.scheduler.slots[rank];

@@ -169,9 +169,9 @@ impl State {
     }
 
     /// Reads the clock after a time for which no task is to be charged.
-    #[inline]
-    pub(crate) fn resume(&mut self) {
-        self.scheduler.move_to(self.clock());
+    #[inline(always)]
+    pub(crate) fn resume(&mut self, port: &dyn Port) {
+        self.scheduler.move_to(port.now().as_ticks());
     }
 
     /// Reads the clock, and charges the running task up to it.
@@ -237,7 +237,7 @@ impl State {
     fn publish(&mut self, kind: EventKind) {
         match self.current.task.rank() {
             Some(rank) => self.scheduler.emit(kind, rank),
-            None => self.scheduler.outside.publish(&Event {
+            None => self.scheduler.outside.publish(Event {
                 at: Instant::from_ticks(self.scheduler.now()),
                 kind,
                 task: self.current.name(),
@@ -279,20 +279,20 @@ impl State {
     #[inline(always)]
     pub(super) fn sleep(&mut self, port: &dyn Port) {
         #[cfg(feature = "std")]
-        let until = self.horizon();
+        let until = self.horizon(port);
         if self.stand_by(port) {
             #[cfg(not(feature = "std"))]
             let until = self.armed;
             port.idle(Instant::from_ticks(until), &self.hub.calm);
         }
-        self.scheduler.move_to(port.now().as_ticks());
+        self.resume(port);
     }
 
     /// The next time at which something is known to happen.
     #[cfg(feature = "std")]
-    #[inline]
-    pub(crate) fn horizon(&self) -> Ticks {
-        let sleeper = self.port.expire(Instant::from_ticks(self.now()));
+    #[inline(always)]
+    pub(crate) fn horizon(&self, port: &dyn Port) -> Ticks {
+        let sleeper = port.expire(Instant::from_ticks(self.now()));
         sleeper
             .as_ticks()
             .min(self.scheduler.due().unwrap_or(Ticks::MAX))

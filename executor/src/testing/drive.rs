@@ -44,7 +44,7 @@ impl Sim {
                     // Short of a cycle, the test may yet wake a task itself.
                     stall::check_mutexes(&self.runtime.state.borrow())?;
                     self.clock.advance(end);
-                    self.runtime.state.borrow_mut().resume();
+                    self.runtime.state.borrow_mut().resume(&*self.clock);
                 }
             }
             Ok(())
@@ -94,6 +94,10 @@ impl Sim {
     fn drive<R>(&self, pause: Instant, turns: impl FnOnce() -> R) -> R {
         self.listen();
         self.runtime.state.borrow_mut().pause_at(pause.as_ticks());
+        if let Some(simulation) = &mut self.runtime.state.borrow_mut().scheduler.outside.simulation
+        {
+            simulation.has_extras = self.world.has_extras();
+        }
         self.runtime.enter(turns)
     }
 
@@ -104,22 +108,22 @@ impl Sim {
         if !self.runtime.state.borrow().is_setting_up() {
             self.world.fire(self.now().as_ticks());
         }
-        let idle = self.runtime.turn(root) == Turn::Idle;
-        if let Some(panic) = self.world.panic.take() {
-            return Err(panic);
+        let idle = self.runtime.turn(&*self.clock, root) == Turn::Idle;
+        if self.world.panic.borrow().is_some() {
+            return Err(self.world.panic.take().unwrap_or_default());
         }
         let mut state = self.runtime.state.borrow_mut();
         if !idle {
             return self.spin.count(&state).map(|()| Progress::Polled);
         }
-        let due = state.horizon().min(self.world.next());
+        let due = state.horizon(&*self.clock).min(self.world.next());
         if !state.hub.is_pending() {
             if due == Ticks::MAX {
                 return Ok(Progress::Stopped);
             }
             self.clock.advance(Instant::from_ticks(due).min(end));
         }
-        state.resume();
+        state.resume(&*self.clock);
         Ok(Progress::Waited)
     }
 

@@ -74,26 +74,28 @@ impl Log {
         (self.limit, self.dropped) = (limit, 0);
     }
 
-    #[inline(always)]
-    pub(super) fn record(&mut self, event: Event) {
+    pub(super) fn record(&mut self, events: &[Event]) {
         if self.limit == 0 {
             return;
         }
-        if self.tail.len() == self.limit {
-            self.tail.pop_front();
-            self.dropped += 1;
+        if self.following.is_empty() && events.iter().all(|event| event.kind != EventKind::Missed) {
+            return self.append(events);
         }
-        self.tail.push_back(event);
-        if event.kind == EventKind::Missed || !self.following.is_empty() {
-            self.record_lateness();
+        for event in events {
+            self.append(&[*event]);
+            self.record_lateness(event);
         }
     }
 
-    #[cold]
-    fn record_lateness(&mut self) {
-        let Some(event) = self.tail.back() else {
-            return;
-        };
+    fn append(&mut self, events: &[Event]) {
+        let excess = (self.tail.len() + events.len()).saturating_sub(self.limit);
+        let old = excess.min(self.tail.len());
+        self.tail.drain(..old);
+        self.tail.extend(&events[excess - old..]);
+        self.dropped += excess as u64;
+    }
+
+    fn record_lateness(&mut self, event: &Event) {
         let excerpts = &mut self.first_misses;
         (self.following)
             .retain(|&rank| excerpts[rank].as_mut().is_some_and(|it| !it.follow(event)));

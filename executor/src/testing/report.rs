@@ -39,7 +39,7 @@ struct Row {
 impl Sim {
     /// How each task has fared so far.
     pub fn report(&self) -> Report {
-        let log = self.world.log.borrow();
+        let log = self.log();
         let row = |task: Analysis| Row {
             name: task.task().name,
             stats: self.stats(task.task()),

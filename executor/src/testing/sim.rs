@@ -4,6 +4,7 @@ use alloc::boxed::Box;
 use alloc::rc::Rc;
 use alloc::sync::Arc;
 use alloc::vec::Vec;
+use core::cell::RefMut;
 use core::fmt;
 use core::future::Future;
 
@@ -11,6 +12,7 @@ use adm_timer::{Port, Virtual};
 use embassy_time::Instant;
 
 use super::fault::{Dice, Effect, Fault};
+use super::log::Log;
 use super::stall::Spin;
 use super::watchdog::Watchdog;
 use super::world::World;
@@ -159,7 +161,7 @@ impl Sim {
     /// With 0, given before the run, it is faster and a miss allocates nothing, but a failed
     /// assertion has no timeline to show.
     pub fn keep_events(&mut self, count: usize) {
-        self.world.log.borrow_mut().restart(count);
+        self.log().restart(count);
         self.listen();
     }
 
@@ -180,13 +182,22 @@ impl Sim {
 
     /// The events that are kept: the latest, or all since [`record`](Self::record) was called.
     pub fn events(&self) -> Vec<Event> {
-        self.world.log.borrow().tail.iter().copied().collect()
+        self.log().tail.iter().copied().collect()
     }
 
     /// The schedule that those events make up.
     pub fn trace(&self) -> Trace {
-        let log = self.world.log.borrow();
+        let log = self.log();
         Trace::of(self.plan(), &log.tail, log.dropped, self.now())
+    }
+
+    /// The log, with every event so far.
+    pub(super) fn log(&self) -> RefMut<'_, Log> {
+        if let Some(simulation) = &mut self.runtime.state.borrow_mut().scheduler.outside.simulation
+        {
+            simulation.hand_over_events();
+        }
+        self.world.log.borrow_mut()
     }
 
     pub(super) fn listen(&self) {

@@ -8,13 +8,11 @@ use alloc::string::String;
 use alloc::vec::Vec;
 use core::cell::{Cell, RefCell};
 
-use embassy_time::Instant;
-
 use super::fault::{Dice, Effect, Fault};
 use super::log::Log;
 use crate::model::analysis::Plan;
 use crate::model::time::Ticks;
-use crate::policy::event::{Event, EventKind};
+use crate::policy::event::Event;
 use crate::runtime::job::Job;
 use crate::runtime::script::{Extra, Script};
 
@@ -76,6 +74,12 @@ pub(super) struct World {
 }
 
 impl World {
+    /// Whether any job takes more time than its own code does.
+    pub(super) fn has_extras(&self) -> bool {
+        let adds = |role: &Role| role.charged || role.probe > 0 || !role.faults.is_empty();
+        self.roles.borrow().iter().any(adds)
+    }
+
     pub(super) fn new(plan: Plan<'_>, seed: u64) -> Self {
         let roles = plan.entries[..plan.ranked].iter().map(|entry| Role {
             wcet: entry.task.wcet as Ticks,
@@ -204,14 +208,8 @@ impl Script for World {
         extra
     }
 
-    fn record(&self, at: Instant, kind: EventKind, task: &'static str, rank: Option<u8>, job: u64) {
-        self.log.borrow_mut().record(Event {
-            at,
-            kind,
-            task,
-            rank,
-            job,
-        });
+    fn record(&self, events: &[Event]) {
+        self.log.borrow_mut().record(events);
     }
 
     fn panicked(&self, task: &'static str, message: &str) {
