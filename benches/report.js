@@ -112,6 +112,7 @@ function printChipDetails() {
     [
       ...[1, 11, 32, 64].map((tasks) => row(`job, tasks: ${tasks}`, tasks === 11 ? 5 : 4, (each) => job(each, tasks))),
       ['job, every window closed', closedJob()],
+      row('job, preempting a busy task', 2, (each) => busy(preempting(each)).cyclesPerUnit),
       ['job, a hook on every event', job('alarm', 11, 'hook')],
       row('yield, taking turns', 4, (each) => yielding(each)),
       ['yield, within a job', yielding('alarm', 'jobs')],

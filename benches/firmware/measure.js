@@ -78,8 +78,8 @@ export class Run {
   /** @type {(id: number, value: number) => number} */
   #onMark(id, value) {
     const { clock } = this.pico;
-    if (id === Mark.unit) this.units += 1;
-    else if (id === Mark.urgent) this.#urgentNanos = clock.nanos;
+    if (id === Mark.unit || id === Mark.urgent) this.units += 1;
+    if (id === Mark.urgent) this.#urgentNanos = clock.nanos;
     else if (id === Mark.expiry) this.latencies.push((this.#urgentNanos - value * 1000) / NANOS_PER_CYCLE);
     else if (id === Mark.busy) this.#onBusy();
     else if (id === Mark.fact) this.facts.push(value);
