@@ -123,7 +123,6 @@ function printChipDetails() {
       row('latency, at a checkpoint', 2, (each) => latency(each)),
       row('interrupts masked, 11 tasks', 5, (each) => jobs(each).masked),
       row('interrupts masked, 64 tasks', 4, (each) => jobs(each, 64).masked),
-      ['interrupts masked, preempting', busy('alarm,preempt').masked],
       ['interrupts masked, by a wake', yields('alarm', 'waker').masked],
     ],
   );

@@ -187,6 +187,7 @@ impl Port for Rp2040Alarm {
         }
         // The alarm matches 32 bits, so a distant one rings early and is set again.
         ALARM.write(at.as_ticks() as u32);
+        // The low word tells, unless `at` is over half an hour past.
         let is_just_ahead = (at.as_ticks() as u32).wrapping_sub(RAW_LOW.read()) as i32 > 0;
         if !is_just_ahead {
             self.ring_if_past(at);
