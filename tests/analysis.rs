@@ -116,7 +116,7 @@ const FAST: Task = Task::periodic("fast", ms(10)).wcet(ms(1));
 const SLOW: Task = Task::periodic("slow", ms(100)).wcet(ms(20)).stretch(ms(2));
 
 fn demand_of_fast(config: Config, tasks: &[Task]) -> Duration {
-    TaskSet::<4>::try_new(config, tasks)
+    TaskSet::<4>::from_slice(config, tasks)
         .unwrap()
         .analysis(FAST)
         .unwrap()
@@ -173,7 +173,7 @@ fn hold_times_enter_protection() {
 }
 
 fn refusal(config: Config, tasks: &[Task]) -> SetError {
-    TaskSet::<2>::try_new(config, tasks).unwrap_err()
+    TaskSet::<2>::from_slice(config, tasks).unwrap_err()
 }
 
 #[test]

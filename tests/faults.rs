@@ -73,7 +73,10 @@ fn an_endless_job_can_be_shed() {
 fn injected_time_keeps_to_the_declared_stretch_or_on_the_ideal_cpu_to_none() {
     let slow = Task::periodic("slow", ms(100)).wcet(ms(5));
     for (config, second_end) in [(Config::new(), 14), (Config::new().ideal_cpu(), 12)] {
-        let mut sim = Sim::new(&TaskSet::with(config.policy(Policy::Dms), [PID, slow]));
+        let mut sim = Sim::new(&TaskSet::with_config(
+            config.policy(Policy::Dms),
+            [PID, slow],
+        ));
         sim.spawn(PID, idle_jobs());
         sim.charge_wcet([PID]);
         sim.spawn(slow, async {
@@ -148,7 +151,7 @@ fn faults_reach_a_task_that_awaits_a_trigger_or_any_event() {
 fn a_seed_gives_the_same_faults_under_every_policy() {
     let struck = |seed, policy| {
         let mut sim = Sim::seeded(
-            &TaskSet::with(Config::new().policy(policy), [PID, STOP]),
+            &TaskSet::with_config(Config::new().policy(policy), [PID, STOP]),
             seed,
         );
         sim.record();

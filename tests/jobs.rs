@@ -300,7 +300,7 @@ fn the_wrong_kind_of_release_names_the_task_and_the_fix() {
             .unwrap_err()
             .to_string()
     };
-    assert!(message(ALARM, false).contains("`alarm` needs `next_job` if it is periodic"));
+    assert!(message(ALARM, false).contains("`alarm` waits wrongly: periodic tasks use `next_job`"));
     assert!(message(LOOP, true).contains("`loop` must be sporadic"));
     assert!(message(Task::background("log"), false).contains("`log` has no jobs"));
 }

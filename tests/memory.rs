@@ -161,7 +161,7 @@ fn a_soak_has_no_drift_no_lost_wake_flat_memory_and_overloads_that_end() {
         std::env::var("ADM_SOAK_HOURS").map(|hours| hours.parse::<u64>().expect("whole hours"));
     let seconds = hours.map_or(600, |hours| 3600 * hours);
 
-    let mut sim = Sim::new(&TaskSet::with(
+    let mut sim = Sim::new(&TaskSet::with_config(
         Config::new().ideal_cpu(),
         [FAST, ODD, VITAL, WOKEN],
     ));

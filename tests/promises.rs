@@ -210,7 +210,7 @@ fn protected_tasks_are_never_late(cpu: Cpu) {
                     .on_late(rng.choice([OnLate::Shed, OnLate::Finish]).unwrap())
             })
             .collect();
-        let set = TaskSet::try_new(cpu.config(), &tasks).unwrap();
+        let set = TaskSet::from_slice(cpu.config(), &tasks).unwrap();
         let mut protected: Vec<_> = set.iter().filter(|task| task.is_protected()).collect();
         protected.sort_by_key(|task| (u32::MAX - task.value().cost(), task.rank()));
         // A protected task's promise holds even if the protected tasks after it break theirs.
@@ -227,7 +227,7 @@ fn protected_tasks_are_never_late(cpu: Cpu) {
         let adm = run(cpu, &set, &specs, &jobs);
         let dms = run(
             cpu,
-            &TaskSet::try_new(cpu.config().policy(Policy::Dms), &tasks).unwrap(),
+            &TaskSet::from_slice(cpu.config().policy(Policy::Dms), &tasks).unwrap(),
             &specs,
             &jobs,
         );

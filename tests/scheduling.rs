@@ -186,6 +186,17 @@ fn statistics_count_what_happened() {
     );
     assert_eq!((stats.worst_response(), stats.cpu_time()), (ms(14), ms(29)));
     assert_eq!(stats.value_earned(), 8.0 + 4.0 + 8.0 - 8.0 + 8.0);
+    assert!(
+        stats
+            .to_string()
+            .starts_with("5 jobs, 2 late, 1 shed, 0 skipped, 2 overruns, worst response 14000 us")
+    );
+    assert!(stats.to_string().ends_with("CPU 29000 us, value 20"));
+    assert!(
+        sim.events()
+            .iter()
+            .any(|event| event.to_string() == "44000 us: loop, job 3: Shed")
+    );
 }
 
 #[test]

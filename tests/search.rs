@@ -12,8 +12,8 @@ const PLAN: Task = Task::periodic("plan", ms(40))
     .wcet(ms(6))
     .value(Value::firm(9));
 const IDEAL: Config = Config::new().ideal_cpu();
-static ADM: TaskSet<2> = TaskSet::with(IDEAL, [PID, PLAN]);
-static DMS: TaskSet<2> = TaskSet::with(IDEAL.policy(Policy::Dms), [PID, PLAN]);
+static ADM: TaskSet<2> = TaskSet::with_config(IDEAL, [PID, PLAN]);
+static DMS: TaskSet<2> = TaskSet::with_config(IDEAL.policy(Policy::Dms), [PID, PLAN]);
 
 fn scenario(sim: &mut Sim) {
     sim.spawn(PID, idle_jobs());
@@ -46,7 +46,7 @@ fn under_adm_a_protected_task_bears_any_overrun_of_a_cheaper_one() {
 #[test]
 fn in_an_overload_a_guarded_task_has_less_room_for_its_own_overrun() {
     let bearable = |window| {
-        let tasks = TaskSet::with(IDEAL.window(window), [PID, PLAN]);
+        let tasks = TaskSet::with_config(IDEAL.window(window), [PID, PLAN]);
         let worst = search(&tasks, PLAN, 0..3, |sim| {
             sim.inject(Fault::overrun(PID, Duration::MAX));
             scenario(sim);

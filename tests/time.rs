@@ -288,3 +288,13 @@ fn case_12_virtual_time_stands_still_while_a_task_is_ready() {
     sim.run_for(ms(5));
     assert_eq!(clock.now_or_never().unwrap().unwrap(), at(0));
 }
+
+#[test]
+#[should_panic(expected = "task `slow` is periodic and has not asked for a job")]
+fn a_periodic_task_left_on_a_ticker_does_not_pass_for_on_time() {
+    let mut sim = ideal(&[LOOP, SLOW]);
+    sim.spawn(LOOP, takes([ms(1)]));
+    sim.spawn(SLOW, Ticker::every(ms(5)).count());
+    sim.run_for(ms(50));
+    sim.report().assert_all_on_time();
+}

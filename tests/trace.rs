@@ -11,7 +11,7 @@ const FAST: Task = Task::periodic("fast", ms(10)).wcet(ms(2));
 const SLOW: Task = Task::periodic("slow", ms(30))
     .wcet(ms(6))
     .value(Value::firm(9));
-static TASKS: TaskSet<2> = TaskSet::with(Config::new().ideal_cpu(), [SLOW, FAST]);
+static TASKS: TaskSet<2> = TaskSet::with_config(Config::new().ideal_cpu(), [SLOW, FAST]);
 
 /// What a Pico at 32768 Hz might log. It must stay readable for good.
 const VERSION_1: &str = include_str!("traces/version1.log");

@@ -86,7 +86,7 @@ pub fn draw_bursts(sound: usize, load: u32, seed: u32) -> Vec<Burst> {
 impl Contender {
     fn task_set(&self) -> TaskSet<{ TASKS.len() }> {
         let tasks = TASKS.map(|task| task.offset(ms(0)).on_late(self.on_late));
-        TaskSet::with(self.config, tasks)
+        TaskSet::with_config(self.config, tasks)
     }
 
     pub fn run(&self, bursts: &[Burst]) -> Outcome {

@@ -150,7 +150,7 @@ impl Scenario {
     /// Runs it, or says what is wrong with it.
     pub fn run(self) -> Result<Outcome, String> {
         let tasks: Vec<Task> = self.tasks.iter().map(TaskSpec::task).collect();
-        let set = TaskSet::<MAX_TASKS>::try_new(self.config(), &tasks)
+        let set = TaskSet::<MAX_TASKS>::from_slice(self.config(), &tasks)
             .map_err(|error| error.to_string())?;
         let horizon = self.horizon()?;
 

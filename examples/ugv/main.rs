@@ -14,8 +14,8 @@ use adm::{Config, Instant, JoinHandle, Policy, Stats, TaskSet, us};
 use vehicle::{CRITICAL, OVERLOAD, OVERRUN_PERCENT, RUN_TIME, TASKS};
 
 const CONFIG: Config = Config::new().overhead(us(50));
-static DMS: TaskSet<11> = TaskSet::with(CONFIG.policy(Policy::Dms), TASKS);
-static ADM: TaskSet<11> = TaskSet::with(CONFIG, TASKS);
+static DMS: TaskSet<11> = TaskSet::with_config(CONFIG.policy(Policy::Dms), TASKS);
+static ADM: TaskSet<11> = TaskSet::with_config(CONFIG, TASKS);
 
 /// Spawns the tasks. Each ends by itself, just short of the releases that follow `RUN_TIME`.
 fn spawn_vehicle() -> [JoinHandle<impl Sized>; 11] {

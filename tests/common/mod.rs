@@ -12,7 +12,7 @@ use adm::{Config, Duration, EventKind, Instant, MAX_TASKS, Task, TaskSet};
 
 /// A simulation of these tasks that records its events.
 pub fn simulate(config: Config, tasks: &[Task]) -> Sim {
-    let mut sim = Sim::new(&TaskSet::<MAX_TASKS>::try_new(config, tasks).unwrap());
+    let mut sim = Sim::new(&TaskSet::<MAX_TASKS>::from_slice(config, tasks).unwrap());
     sim.record();
     sim
 }

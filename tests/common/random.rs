@@ -63,5 +63,5 @@ pub fn specs(rng: &mut Rng) -> Vec<Spec> {
 }
 
 pub fn build(config: Config, specs: &[Spec]) -> Result<TaskSet<MAX_TASKS>, SetError> {
-    TaskSet::try_new(config, &specs.iter().map(Spec::task).collect::<Vec<_>>())
+    TaskSet::from_slice(config, &specs.iter().map(Spec::task).collect::<Vec<_>>())
 }

@@ -20,7 +20,7 @@ const REFEREE: Task = task("referee", 9);
 const SPELL: u32 = 16;
 
 /// The larger benefit runs, so that the referee can choose.
-pub static TASKS: TaskSet<3> = TaskSet::with(
+pub static TASKS: TaskSet<3> = TaskSet::with_config(
     Config::new().policy(Policy::Vbs),
     [WORKERS[0], WORKERS[1], REFEREE],
 );

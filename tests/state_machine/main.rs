@@ -154,7 +154,7 @@ fn run(seed: u64) -> [u32; 3] {
         )
     });
     let tasks = declared.map(|(task, _)| task);
-    let set = TaskSet::with(
+    let set = TaskSet::with_config(
         Config::new().ideal_cpu().policy(policy).window(window),
         tasks,
     );

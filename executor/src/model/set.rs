@@ -56,7 +56,7 @@ impl<const N: usize> TaskSet<N> {
     /// With the text of the [`SetError`], which in a `const` or `static` is a compile error.
     #[track_caller]
     pub const fn new(tasks: [Task; N]) -> Self {
-        Self::with(Config::new(), tasks)
+        Self::with_config(Config::new(), tasks)
     }
 
     /// A set with this [`Config`].
@@ -64,15 +64,16 @@ impl<const N: usize> TaskSet<N> {
     /// # Panics
     /// As [`new`](Self::new) does.
     #[track_caller]
-    pub const fn with(config: Config, tasks: [Task; N]) -> Self {
-        match Self::try_new(config, &tasks) {
+    pub const fn with_config(config: Config, tasks: [Task; N]) -> Self {
+        match Self::from_slice(config, &tasks) {
             Ok(set) => set,
             Err(error) => panic!("{}", error.text().as_str()),
         }
     }
 
-    /// A set of at most `N` tasks that are known only at run time.
-    pub const fn try_new(config: Config, tasks: &[Task]) -> Result<Self, SetError> {
+    /// A set of at most `N` tasks that are known only at run time, as in
+    /// `TaskSet::<16>::from_slice(Config::new(), &tasks)`.
+    pub const fn from_slice(config: Config, tasks: &[Task]) -> Result<Self, SetError> {
         let limit = if N < MAX_TASKS { N } else { MAX_TASKS };
         if tasks.len() > limit {
             return Err(SetError::TooMany {

@@ -1,6 +1,10 @@
 //! The one stream of events that feeds hooks, recorders and test reports.
 
-use embassy_time::Instant;
+use core::fmt;
+
+use embassy_time::{Duration, Instant};
+
+use crate::model::time::micros;
 
 /// Whether the executor is coping.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -106,4 +110,15 @@ pub struct Event {
     pub rank: Option<u8>,
     /// The [number](crate::Job::number) of the task's job, or between jobs that of the next.
     pub job: u64,
+}
+
+impl fmt::Display for Event {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let at = micros(Duration::from_ticks(self.at.as_ticks()));
+        write!(
+            f,
+            "{at} us: {}, job {}: {:?}",
+            self.task, self.job, self.kind
+        )
+    }
 }

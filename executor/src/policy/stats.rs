@@ -1,16 +1,18 @@
 //! What is counted for each task.
 
+use core::fmt;
+
 use embassy_time::Duration;
 
-use crate::model::time::{Span, Ticks, duration};
+use crate::model::time::{Span, Ticks, duration, micros};
 use crate::model::value::{FRACTION_BITS, Worth};
 
-/// One task's record since its executor started.
+/// One task's record since its executor started. `Display` prints it on one line.
 ///
 /// Nothing wraps. A 32-bit count stops at its largest value, and so do the worst response and
 /// the longest stretch, which hold a machine word of ticks. No one stretch adds more than that to
 /// the CPU time.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub struct Stats {
     pub(crate) jobs: u64,
@@ -108,4 +110,36 @@ impl Stats {
 #[inline]
 pub(super) fn count(counter: &mut u32) {
     *counter = counter.saturating_add(1);
+}
+
+impl fmt::Display for Stats {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(
+            f,
+            "{} jobs, {} late, {} shed, {} skipped, {} overruns, ",
+            self.jobs, self.late, self.shed, self.skipped, self.overruns
+        )?;
+        let times = [
+            self.worst_response(),
+            self.longest_stretch(),
+            self.cpu_time(),
+        ];
+        let [response, stretch, cpu] = times.map(micros);
+        write!(
+            f,
+            "worst response {response} us, longest stretch {stretch} us, CPU {cpu} us, value "
+        )?;
+        // Whole units keep the formatting of floats out of flash.
+        match self.value {
+            Worth::MIN => f.write_str("-inf"),
+            value => write!(f, "{}", value / (1 << FRACTION_BITS)),
+        }
+    }
+}
+
+/// As `Display`, since the fields are in internal units.
+impl fmt::Debug for Stats {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "Stats({self})")
+    }
 }

@@ -303,7 +303,7 @@ impl State {
             #[cfg(feature = "std")]
             (Kind::Sporadic, None) if self.is_simulated() => self.use_handle(rank),
             _ => self.misuse(
-                "needs `next_job` if it is periodic, or else one of `job_on` and a `Trigger`",
+                "waits wrongly: periodic tasks use `next_job`, others `job_on` or a Trigger",
             ),
         }
     }

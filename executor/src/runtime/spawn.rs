@@ -49,7 +49,7 @@ impl fmt::Display for SpawnError {
             SpawnErrorKind::WrongContext => "spawn it from the main future or an ordinary task",
             SpawnErrorKind::NotInSet => "list it in the TaskSet",
             SpawnErrorKind::AlreadyRunning => "it is running; cancel and join it first",
-            SpawnErrorKind::NoRoom => "no room; join the last one, or add copies and list them",
+            SpawnErrorKind::NoRoom => "no room; list it in the TaskSet, or add `copies`",
             SpawnErrorKind::Preemptibility => "`.preemptible()` goes with `spawn_preemptible`",
         };
         ["cannot spawn `", self.task, "`: ", fix]

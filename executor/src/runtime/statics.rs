@@ -55,6 +55,12 @@ macro_rules! spawn_static {
             $($function)::+($($argument),*),
         )
     };
+    ($($other:tt)*) => {
+        ::core::compile_error!(
+            "write `spawn_static!(TASK, function(arguments))`: the compiler can size \
+             a call of an `async fn`, but not a block, a method or a variable"
+        )
+    };
 }
 
 #[cfg(not(feature = "std"))]

@@ -13,7 +13,7 @@ use super::stall;
 use crate::model::summary::Analysis;
 use crate::model::task::Task;
 use crate::policy::event::EventKind;
-use crate::policy::slot::Phase;
+use crate::policy::slot::{Phase, Source};
 use crate::policy::stats::Stats;
 use crate::runtime::current::misuse;
 use crate::trace::{Trace, in_millis};
@@ -30,6 +30,8 @@ pub struct Report {
 struct Row {
     name: &'static str,
     stats: Stats,
+    /// It is periodic and running, and has never asked for a job.
+    bypasses_jobs: bool,
     /// Counting a job that has not ended.
     worst_response: Duration,
     /// The deadline and the story of its first late job, if the events were kept.
@@ -43,6 +45,7 @@ impl Sim {
         let row = |task: Analysis| Row {
             name: task.task().name,
             stats: self.stats(task.task()),
+            bypasses_jobs: task.is_periodic() && self.runs_without_jobs(task.rank()),
             worst_response: self.worst_response(task.rank()),
             first_miss: (log.first_misses[task.rank()].as_ref())
                 .map(|excerpt| (excerpt.miss.at, self.tell(task, excerpt))),
@@ -52,6 +55,12 @@ impl Sim {
             at: self.now(),
             rows: self.plan().analyses().map(row).collect(),
         }
+    }
+
+    fn runs_without_jobs(&self, rank: usize) -> bool {
+        let scheduler = &self.runtime.state.borrow().scheduler;
+        scheduler.outside.nodes[rank].task.has_body()
+            && scheduler.slots[rank].source == Source::Nothing
     }
 
     /// The longest that any of a task's jobs has taken, counting one that has not ended.
@@ -122,10 +131,18 @@ impl Report {
     /// Asserts that no job of any task has missed its deadline, and that one at least has ended.
     ///
     /// # Panics
-    /// As [`assert_on_time`](Self::assert_on_time) does, for the earliest miss.
+    /// As [`assert_on_time`](Self::assert_on_time) does, for the earliest miss. Also if a periodic
+    /// task is running and has never asked for a job.
     #[track_caller]
     pub fn assert_all_on_time(&self) {
         self.assert_none_late(self.rows.iter());
+        if let Some(row) = self.rows.iter().find(|row| row.bypasses_jobs) {
+            panic!(
+                "task `{}` is periodic and has not asked for a job, so it was not tested: \
+                 await `adm::next_job`, not a `Ticker`\n{self}",
+                row.name
+            );
+        }
         assert!(
             self.rows.iter().any(|row| row.stats.jobs() > 0),
             "no task has ended a job, so nothing was tested: spawn them or run for longer\n{self}"

@@ -93,8 +93,10 @@ impl Sim {
     /// With the [`SpawnError`](crate::SpawnError), if there is one.
     #[track_caller]
     pub fn spawn<F: Future + 'static>(&mut self, task: Task, future: F) -> JoinHandle<F::Output> {
-        self.enter(|| crate::spawn(task, future))
-            .expect("the task is spawned")
+        match self.enter(|| crate::spawn(task, future)) {
+            Ok(handle) => handle,
+            Err(error) => panic!("{error}"),
+        }
     }
 
     /// Has each job of these tasks burn its WCET before its code runs, for code that does not call

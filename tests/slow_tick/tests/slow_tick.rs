@@ -8,16 +8,22 @@ use adm::{Config, Duration, Policy, Task, TaskSet, ms, secs, us};
 use vehicle::{CRITICAL, OVERRUN_PERCENT, RUN_TIME, TASKS};
 
 fn late_critical_jobs(policy: Policy, percent: u32) -> Vec<u32> {
-    let set = TaskSet::with(Config::new().policy(policy), TASKS);
+    let set = TaskSet::with_config(Config::new().policy(policy), TASKS);
     let mut sim = Sim::new(&set);
     for (index, task) in TASKS.into_iter().enumerate() {
         sim.spawn(task, vehicle::drive(index, sim.now(), percent));
     }
     sim.run_for(RUN_TIME);
     if percent == 100 {
-        assert!(set.iter().all(|task| sim.stats(task.task()).worst_response() <= task.demand()));
+        assert!(
+            set.iter()
+                .all(|task| sim.stats(task.task()).worst_response() <= task.demand())
+        );
     }
-    TASKS[..CRITICAL].iter().map(|&task| sim.stats(task).late()).collect()
+    TASKS[..CRITICAL]
+        .iter()
+        .map(|&task| sim.stats(task).late())
+        .collect()
 }
 
 #[test]
@@ -31,7 +37,10 @@ fn the_vehicle_survives_its_overload() {
 #[test]
 fn a_wcet_below_one_tick_counts_as_one() {
     let task = Task::periodic("tiny", ms(1)).wcet(us(1));
-    assert_eq!(TaskSet::new([task]).analysis(task).unwrap().demand(), Duration::from_ticks(1));
+    assert_eq!(
+        TaskSet::new([task]).analysis(task).unwrap().demand(),
+        Duration::from_ticks(1)
+    );
 }
 
 #[test]
@@ -41,8 +50,14 @@ fn deadlines_and_gaps_round_down_and_wcets_up() {
         [task.wcet(), task.deadline(), task.period()].map(|time| time.as_ticks())
     };
     // 1, 10 and 20 ms are 32.8, 327.7 and 655.4 ticks, and 125 ms are 4096.
-    assert_eq!(ticks(Task::sporadic("x", ms(20)).deadline(ms(10)).wcet(ms(1))), [33, 327, 655]);
-    assert_eq!(ticks(Task::sporadic("x", ms(125)).wcet(ms(1))), [33, 4096, 4096]);
+    assert_eq!(
+        ticks(Task::sporadic("x", ms(20)).deadline(ms(10)).wcet(ms(1))),
+        [33, 327, 655]
+    );
+    assert_eq!(
+        ticks(Task::sporadic("x", ms(125)).wcet(ms(1))),
+        [33, 4096, 4096]
+    );
 }
 
 #[test]
@@ -56,7 +71,10 @@ fn a_period_of_whole_ticks_does_not_drift() {
         }
     });
     sim.run_for(secs(3600));
-    assert_eq!((sim.stats(LOOP).jobs(), sim.stats(LOOP).late()), (64 * 3600, 0));
+    assert_eq!(
+        (sim.stats(LOOP).jobs(), sim.stats(LOOP).late()),
+        (64 * 3600, 0)
+    );
 }
 
 #[test]

@@ -19,7 +19,7 @@ const LEGACY_POLL: Duration = ms(3);
 const CONFIG: Config = Config::new().overhead(us(50)).interrupt(us(15), us(500));
 
 const CURRENT: Task = Task::periodic("current", ms(1)).wcet(us(100));
-static FAST_TASKS: TaskSet<1> = TaskSet::with(CONFIG.critical_section(us(20)), [CURRENT]);
+static FAST_TASKS: TaskSet<1> = TaskSet::with_config(CONFIG.critical_section(us(20)), [CURRENT]);
 static FAST: Executor<1> = Executor::new();
 
 // To this set the other Embassy tasks are a critical section, and the fast loop is an interrupt.
@@ -27,7 +27,7 @@ const SPEED: Task = Task::periodic("speed", ms(10)).wcet(ms(1));
 const SLOW_CONFIG: Config = CONFIG
     .critical_section(LEGACY_POLL)
     .interrupt(us(150), ms(1));
-static SLOW_TASKS: TaskSet<1> = TaskSet::with(SLOW_CONFIG, [SPEED]);
+static SLOW_TASKS: TaskSet<1> = TaskSet::with_config(SLOW_CONFIG, [SPEED]);
 static SLOW: Executor<1> = Executor::new();
 
 static HIGH_PRIORITY: InterruptExecutor = InterruptExecutor::new();

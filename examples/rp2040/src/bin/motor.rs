@@ -42,7 +42,7 @@ const CONFIG: Config = Config::new()
     .interrupt(us(10), us(500))
     .interrupt(us(5), ms(1))
     .interrupt(us(15), ms(10));
-static TASKS: TaskSet<3> = TaskSet::with(CONFIG, [STOP, CONTROL, TELEMETRY]);
+static TASKS: TaskSet<3> = TaskSet::with_config(CONFIG, [STOP, CONTROL, TELEMETRY]);
 static EXECUTOR: Executor<3> = Executor::new();
 
 const FULL_THROTTLE: u16 = 4095;

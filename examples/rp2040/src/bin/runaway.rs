@@ -71,7 +71,7 @@ fn main() -> ! {
 
     // The set is made at run time only because each run has other offsets.
     let declared: [Task; 11] = core::array::from_fn(declare);
-    let tasks = TASKS.init(TaskSet::try_new(CONFIG, &declared).expect("the set is feasible"));
+    let tasks = TASKS.init(TaskSet::from_slice(CONFIG, &declared).expect("the set is feasible"));
 
     EXECUTOR.run(tasks, adm::port::Rp2040Alarm::take(), async {
         assert!(declared[..CRITICAL].iter().copied().all(adm::is_protected));

@@ -18,8 +18,8 @@ use vehicle::{CRITICAL, OVERRUN_PERCENT, ROWS, RUN_TIME, TASKS};
 /// The run with no fault measures the overhead of each job, and checks it against this.
 const OVERHEAD: Duration = us(200);
 const CONFIG: Config = Config::new().overhead(OVERHEAD);
-static DMS: TaskSet<11> = TaskSet::with(CONFIG.policy(Policy::Dms), TASKS);
-static ADM: TaskSet<11> = TaskSet::with(CONFIG, TASKS);
+static DMS: TaskSet<11> = TaskSet::with_config(CONFIG.policy(Policy::Dms), TASKS);
+static ADM: TaskSet<11> = TaskSet::with_config(CONFIG, TASKS);
 /// An executor runs once, so each run has its own.
 static EXECUTORS: [Executor<11>; 3] = [const { Executor::new() }; 3];
 /// Every run is recorded, so that the cost of recording is in the measured overhead.

@@ -31,7 +31,7 @@ const REPORTER: Task = Task::periodic("reporter", ms(500))
     .value(Value::firm(200));
 const TIMEOUT: Duration = ms(300);
 
-static TASKS: TaskSet<4> = TaskSet::with(
+static TASKS: TaskSet<4> = TaskSet::with_config(
     Config::new().overhead(us(200)),
     [BRAKE, DISPLAY, FEEDER, REPORTER],
 );

@@ -10,7 +10,7 @@ use harness::Signal;
 const TICK: Task = Task::periodic("tick", ms(10)).wcet(us(100));
 const TRIGGERED: Task = Task::sporadic("triggered", ms(5)).wcet(us(100));
 const SIGNALLED: Task = Task::sporadic("signalled", ms(5)).wcet(us(100));
-static TASKS: TaskSet<3> = TaskSet::with(
+static TASKS: TaskSet<3> = TaskSet::with_config(
     Config::new().overhead(us(100)),
     [TICK, TRIGGERED, SIGNALLED],
 );

@@ -19,7 +19,8 @@ const SLOW: Task = Task::periodic("slow", SLOW_PERIOD)
     .wcet(us(100));
 const SLOW_PERIOD: Duration = secs(100 * 60);
 const HOG: Task = Task::background("hog").stretch(us(400));
-static TASKS: TaskSet<4> = TaskSet::with(Config::new().overhead(us(100)), [FAST, EVENT, SLOW, HOG]);
+static TASKS: TaskSet<4> =
+    TaskSet::with_config(Config::new().overhead(us(100)), [FAST, EVENT, SLOW, HOG]);
 static EXECUTOR: Executor<4> = Executor::new();
 
 async fn periodic(period: Duration, jobs: u32) {

@@ -21,7 +21,7 @@ const ALL: [Task; MOST + 1] = {
     }
     tasks
 };
-static TASKS: TaskSet<{ MOST + 1 }> = TaskSet::with(Config::new().overhead(us(100)), ALL);
+static TASKS: TaskSet<{ MOST + 1 }> = TaskSet::with_config(Config::new().overhead(us(100)), ALL);
 static EXECUTOR: Executor<{ MOST + 1 }> = Executor::new();
 
 static WOKEN: AtomicU32 = AtomicU32::new(0);

@@ -34,7 +34,7 @@ const LOAD: Task = Task::periodic("load", ms(3))
 const MAIN: Task = Task::background("main").stretch(us(200));
 /// The interrupts are declared at the storm's peak, so `guard` is protected throughout.
 const CONFIG: Config = Config::new().overhead(us(80)).interrupt(us(15), us(50));
-static TASKS: TaskSet<5> = TaskSet::with(CONFIG, [GUARD, EDGE, MESSAGE, LOAD, MAIN]);
+static TASKS: TaskSet<5> = TaskSet::with_config(CONFIG, [GUARD, EDGE, MESSAGE, LOAD, MAIN]);
 static EXECUTOR: Executor<5> = Executor::new();
 
 static EDGES: Trigger<4> = Trigger::new();

@@ -8,7 +8,7 @@ use harness::{Channel, Signal};
 const MESSAGES: u32 = 500;
 const TICK: Task = Task::periodic("tick", ms(1)).wcet(us(50));
 const TALK: Task = Task::background("talk").stretch(us(200));
-static TASKS: TaskSet<2> = TaskSet::with(Config::new().overhead(us(100)), [TICK, TALK]);
+static TASKS: TaskSet<2> = TaskSet::with_config(Config::new().overhead(us(100)), [TICK, TALK]);
 static EXECUTORS: [Executor<2>; 2] = [const { Executor::new() }; 2];
 
 static THERE: Channel<u32, 1> = Channel::new();

@@ -42,7 +42,7 @@ fn main() -> ! {
         .window(windows[word() as usize]);
     let tasks = ["first", "second"].map(read_task);
     run(
-        TASKS.init(TaskSet::try_new(config, &tasks).unwrap()),
+        TASKS.init(TaskSet::from_slice(config, &tasks).unwrap()),
         async {
             let jobs = [0, 1].map(|index| {
                 let need = time();

@@ -60,7 +60,7 @@ async fn overrun() -> (Duration, Duration) {
 
 pub fn a_closed_window_overtakes_the_preemptor() {
     static TASKS: TaskSet<3> =
-        TaskSet::with(Config::new().overhead(us(200)), [PRECIOUS, GREEDY, IDLE]);
+        TaskSet::with_config(Config::new().overhead(us(200)), [PRECIOUS, GREEDY, IDLE]);
     run(&TASKS, async {
         let (precious, greedy) = overrun().await;
         assert!(precious > ms(6) && precious <= ms(12), "{precious}");
@@ -70,7 +70,7 @@ pub fn a_closed_window_overtakes_the_preemptor() {
 
 pub fn without_windows_the_preemptor_keeps_the_cpu() {
     static TASKS: TaskSet<3> =
-        TaskSet::with(Config::new().policy(Policy::Dms), [PRECIOUS, GREEDY, IDLE]);
+        TaskSet::with_config(Config::new().policy(Policy::Dms), [PRECIOUS, GREEDY, IDLE]);
     run(&TASKS, async {
         let (precious, greedy) = overrun().await;
         assert_about(greedy, 20);

@@ -51,7 +51,7 @@ pub fn a_wake_during_a_suspended_poll_is_kept() {
 pub fn a_starved_listener_still_sees_its_event() {
     const RUNAWAY: Task = SENDER.preemptible();
     static TASKS: TaskSet<3> =
-        TaskSet::with(Config::new().overhead(us(200)), [WAITER, RUNAWAY, LISTENER]);
+        TaskSet::with_config(Config::new().overhead(us(200)), [WAITER, RUNAWAY, LISTENER]);
     run(&TASKS, async {
         start(RUNAWAY, 0, async {
             adm::next_job().await;

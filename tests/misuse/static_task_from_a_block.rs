@@ -1,0 +1,3 @@
+fn main() {
+    let _ = adm::spawn_static!(adm::Task::background("x"), async {});
+}
