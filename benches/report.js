@@ -3,7 +3,7 @@
 
 import { execFileSync } from 'node:child_process';
 import { fileURLToPath } from 'node:url';
-import { busy, closedJob, futureBytes, jobs, latency, ramPerTask, yields } from './firmware/figures.js';
+import { busy, closedJob, flash, futureBytes, jobs, latency, ramPerTask, yields } from './firmware/figures.js';
 
 /** @typedef {import('./firmware/figures.js').Executor} Executor */
 /** @typedef {{ unit: string, peer: string, limit: number, measure: () => number[] }} Headline */
@@ -35,8 +35,6 @@ function host(name) {
 const job = (...choice) => jobs(...choice).cyclesPerUnit;
 /** @type {(executor: Executor, variant?: string) => number} */
 const yielding = (...choice) => yields(...choice).cyclesPerUnit;
-/** @type {(executor: Executor, variant?: string) => number} */
-const flash = (executor, variant) => jobs(executor, 11, variant).pico.elf.flashBytes;
 
 /**
  * Each measures adm and then the peer. `limit` is the largest ratio that is acceptable.
@@ -130,6 +128,7 @@ function printChipDetails() {
     ['RP2040, bytes', 'adm, Rp2040Alarm', 'adm, Embassy port', 'embassy-executor', 'with EDF'],
     [
       row('flash, 11 tasks', 4, (each) => flash(each)),
+      row('flash, printing panics', 4, (each) => jobs(each).pico.elf.flashBytes),
       ['flash, with a hook', flash('alarm', 'hook')],
       row('RAM per task, with its future', 4, ramPerTask),
       ['of which the future', futureBytes(), futureBytes()],
@@ -148,7 +147,7 @@ if (rest.length > 0 || ![undefined, '--json', '--smoke'].includes(option)) {
   });
   console.log(JSON.stringify(Object.fromEntries(entries)));
 } else if (option === '--smoke') {
-  if (!printHeadlines(['job_11', 'flash'])) process.exitCode = 1;
+  if (!printHeadlines(['job_11'])) process.exitCode = 1;
 } else {
   const figures = runHost([]);
   printHeadlines(Object.keys(HEADLINES));

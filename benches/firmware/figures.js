@@ -73,6 +73,13 @@ export function closedJob() {
 }
 
 /**
+ * The flash of the job workload with a panic handler that only stops, so that no formatting code pads it.
+ * @param {Executor} executor
+ */
+export const flash = (executor, variant = '') =>
+  run({ ...program(executor, 'jobs', 11, variant), features: `${executor},quiet` }, 0, 20e3).pico.elf.flashBytes;
+
+/**
  * The static RAM that one more task takes, with its future.
  * @param {Executor} executor
  */

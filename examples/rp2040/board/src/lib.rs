@@ -68,6 +68,8 @@ pub fn mark(id: u32, value: u32) -> u32 {
 #[panic_handler]
 fn panic(info: &PanicInfo) -> ! {
     cortex_m::interrupt::disable();
-    println!("{info}");
+    if !cfg!(feature = "quiet-panic") {
+        println!("{info}");
+    }
     exit(101)
 }
