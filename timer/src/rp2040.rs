@@ -139,6 +139,12 @@ fn install(bell: &Waker) {
     }
 }
 
+/// Whether `at` is still to come, as far as the timer's low word can tell.
+#[inline(always)]
+fn is_just_ahead(at: Instant) -> bool {
+    (at.as_ticks() as u32).wrapping_sub(RAW_LOW.read()) as i32 > 0
+}
+
 impl Port for Rp2040Alarm {
     #[inline(always)]
     fn now(&self) -> Instant {
@@ -162,14 +168,15 @@ impl Port for Rp2040Alarm {
     /// `wfi` ends on a pending interrupt even while masked. So none fits between the load and the
     /// sleep, and the alarm can end the sleep without the cost of its handler.
     #[inline(always)]
-    fn idle(&self, _until: Instant, calm: &AtomicBool) {
+    fn idle(&self, until: Instant, calm: &AtomicBool) {
         let sleep = || {
             if !calm.load(Ordering::Relaxed) {
                 return true;
             }
             // SAFETY: a hint.
             unsafe { asm!("wfi", options(nostack, preserves_flags)) };
-            let fired = FIRED.read() & BIT != 0;
+            // An early alarm is left to the handler, whose bell has it set again.
+            let fired = FIRED.read() & BIT != 0 && !is_just_ahead(until);
             if fired {
                 FIRED.write(BIT);
                 // If the line has yet to fall, the handler runs after all, which does no harm.
@@ -188,8 +195,7 @@ impl Port for Rp2040Alarm {
         // The alarm matches 32 bits, so a distant one rings early and is set again.
         ALARM.write(at.as_ticks() as u32);
         // The low word tells, unless `at` is over half an hour past.
-        let is_just_ahead = (at.as_ticks() as u32).wrapping_sub(RAW_LOW.read()) as i32 > 0;
-        if !is_just_ahead {
+        if !is_just_ahead(at) {
             self.ring_if_past(at);
         }
     }

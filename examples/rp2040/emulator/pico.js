@@ -57,8 +57,11 @@ export class Pico {
   /** @type {number[]} */
   #line = [];
 
-  /** @param {string} path an ELF file */
-  constructor(path) {
+  /**
+   * @param {string} path an ELF file
+   * @param {{ earlyAlarms?: boolean }} [options] whether to keep rp2040js's early alarms
+   */
+  constructor(path, { earlyAlarms = false } = {}) {
     this.elf = new Elf(path);
     const { rp2040, clock } = new Simulator();
     /** The rp2040js chip, for its pins and peripherals. @type {RP2040} */
@@ -67,7 +70,7 @@ export class Pico {
     this.clock = clock;
 
     actOnLog(rp2040, (message) => this.#end(ExitCode.fault, `fault: ${message}`));
-    alignAlarms(rp2040, clock);
+    if (!earlyAlarms) alignAlarms(rp2040, clock);
     rp2040.onBreak = () => this.#onBreak();
     rp2040.uart[0].onByte = (byte) => this.#onByte(byte);
     const watchdog = /** @type {any} */ (rp2040.peripherals[0x40058]);

@@ -30,10 +30,10 @@ export const SETUPS = [EMBASSY_PORT, ALARM_PORT, GENERIC_QUEUE, GENERIC_ALARM, I
 /**
  * @param {string} program
  * @param {Setup} setup
- * @param {{ argument?: number, onMark?: OnMark }} [options]
+ * @param {{ argument?: number, onMark?: OnMark, earlyAlarms?: boolean }} [options]
  */
-export function boot(program, setup, { argument = 0, onMark = () => {} } = {}) {
-  const pico = new Pico(`${TARGET}/programs/${setup.build}/${program}`);
+export function boot(program, setup, { argument = 0, onMark = () => {}, earlyAlarms } = {}) {
+  const pico = new Pico(`${TARGET}/programs/${setup.build}/${program}`, { earlyAlarms });
   pico.onMark = (id, value) => (id === WAY ? setup.way : id === ARGUMENT ? argument : onMark(id, value));
   return pico;
 }

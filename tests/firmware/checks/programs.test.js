@@ -18,6 +18,10 @@ for (const setup of SETUPS) {
     assert.ok(pico.cycles < 2e6, `awake for ${pico.cycles} cycles, so not tickless`);
   });
 
+  test(`an alarm that rings early is set again: ${setup.name}`, () => {
+    boot('rollover', setup, { earlyAlarms: true }).runToExit(6 * HOUR_MICROS);
+  });
+
   test(`Embassy's timers, channels, signals, mutexes and combinators work in jobs: ${setup.name}`, () => {
     boot('embassy_apis', setup).runToExit();
   });
