@@ -7,7 +7,7 @@ use std::thread::{self, Thread};
 use embassy_time::{Instant, TICK_HZ};
 
 use crate::Port;
-use crate::host_clock::NANOS_PER_SECOND;
+use crate::host_clock::{self, NANOS_PER_SECOND};
 use crate::sleepers::Sleepers;
 
 /// The host's real clock. All threads share it, and it starts when it is first read.
@@ -26,12 +26,6 @@ impl Host {
         }
     }
 
-    /// The time, without a port.
-    #[inline]
-    pub fn clock() -> Instant {
-        crate::host_clock::now()
-    }
-
     /// Drops the sleepers' wakers, which would otherwise keep their executor alive.
     pub fn clear(&self) {
         self.sleepers.clear();
@@ -41,7 +35,7 @@ impl Host {
 impl Port for Host {
     #[inline]
     fn now(&self) -> Instant {
-        Self::clock()
+        host_clock::now()
     }
 
     fn ring(&self) {

@@ -111,7 +111,7 @@ mod driver {
 
     impl embassy_time_driver::Driver for FollowsThread {
         fn now(&self) -> u64 {
-            let now = with_port(|port| port.now()).unwrap_or_else(Host::clock);
+            let now = with_port(|port| port.now()).unwrap_or_else(crate::host_clock::now);
             catch_spin(now);
             now.as_ticks()
         }

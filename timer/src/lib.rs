@@ -1,7 +1,8 @@
 //! The clock-and-sleep boundary of the `adm` executor, and its drivers.
 //!
 //! The executor decides; a [`Port`] tells the time and sleeps. Applications depend on
-//! `adm-executor`, which re-exports what they need from here.
+//! `adm-executor`, which re-exports what they need from here. The items hidden from this page serve
+//! that crate alone, and are not part of the API.
 
 #![no_std]
 #![deny(unsafe_code)]
@@ -9,6 +10,7 @@
 #[cfg(feature = "std")]
 extern crate std;
 
+#[doc(hidden)]
 pub mod cpu;
 mod embassy;
 #[cfg(feature = "std")]
@@ -31,12 +33,15 @@ use embassy_time::Instant;
 
 pub use embassy::Embassy;
 #[cfg(feature = "std")]
+#[doc(hidden)]
 pub use host::Host;
 #[cfg(feature = "std")]
+#[doc(hidden)]
 pub use host_driver::{Entered, enter};
 #[cfg(all(feature = "rp2040-alarm", target_arch = "arm", target_os = "none"))]
 pub use rp2040::Rp2040Alarm;
 #[cfg(feature = "std")]
+#[doc(hidden)]
 pub use virtual_time::Virtual;
 
 /// A clock, and a way to sleep on it.
