@@ -25,7 +25,7 @@
 //! |---|---|
 //! | declare tasks | [`Task`], [`Value`], [`TaskSet`], [`Config`], [`Costs`] |
 //! | start an executor | `run` on the host, [`Executor`] on a chip, `testing::Sim` in virtual time |
-//! | start a task | `spawn`, [`spawn_static!`], `spawn_preemptible` |
+//! | start a task | `spawn`, [`spawn_static!`], `Preemption::spawn` |
 //! | wait for a job | [`next_job`], [`job_on`], [`Trigger`] |
 //! | share the CPU | [`checkpoint`], [`yield_now`], [`sleep`], [`timeout`], [`Mutex`] |
 //! | observe | [`stats`], [`mode`], [`on_event`], [`Monitor`], [`Recorder`], `trace::Trace` |
@@ -110,6 +110,8 @@ pub use policy::stats::Stats;
 pub use preempt::busy;
 #[cfg(feature = "preempt")]
 pub use preempt::stack::{Stack, spawn_preemptible, without_preemption};
+#[cfg(feature = "preempt")]
+pub use preempt::token::Preemption;
 pub use services::checkpoint::{checkpoint, work, yield_now};
 pub use services::monitor::Monitor;
 pub use services::mutex::{Mutex, MutexGuard};

@@ -9,6 +9,8 @@
 mod context;
 #[cfg(feature = "preempt")]
 pub(crate) mod stack;
+#[cfg(feature = "preempt")]
+pub(crate) mod token;
 
 use embassy_time::Duration;
 

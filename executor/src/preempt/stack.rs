@@ -54,6 +54,8 @@ impl<const BYTES: usize> fmt::Debug for Stack<BYTES> {
 
 /// Starts `future` as a task that can be suspended anywhere, on `stack`. It needs no allocator.
 ///
+/// [`Preemption`](crate::Preemption) makes the same promises once, and then spawns in safe code.
+///
 /// The task must be declared [`preemptible`](Task::preemptible). On Cortex-M it is
 /// suspended at any instruction outside a critical section; this takes over the PendSV exception,
 /// and the executor must run in thread mode. With `std` it is suspended only inside
@@ -81,7 +83,7 @@ impl<const BYTES: usize> fmt::Debug for Stack<BYTES> {
 ///   under a Nordic SoftDevice, does not.
 /// - On an RP2040 the `rp2040` feature is on, which saves the divider for it. If it uses the
 ///   interpolators, no other task uses them.
-/// - From ARMv8-M's Non-secure kernel, it calls Secure code only in [`without_preemption`], since
+/// - From ARMv8-M's Non-secure state, it calls Secure code only in [`without_preemption`], since
 ///   all tasks share one Secure stack.
 /// - `stack` is large enough. An overflow is found at the next switch and stops the program with
 ///   the task's name, but by then it may have overwritten the memory below.
