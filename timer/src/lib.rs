@@ -7,13 +7,19 @@
 #![no_std]
 #![deny(unsafe_code)]
 
-#[cfg(feature = "std")]
+#[cfg(all(feature = "std", target_os = "none"))]
+compile_error!(
+    "adm's default features are for the host: on a chip, give adm-executor \
+     `default-features = false, features = [\"single-core\", \"timer-queue\"]`"
+);
+
+#[cfg(all(feature = "std", not(target_os = "none")))]
 extern crate std;
 
 #[doc(hidden)]
 pub mod cpu;
 mod embassy;
-#[cfg(feature = "std")]
+#[cfg(all(feature = "std", not(target_os = "none")))]
 mod host;
 mod mock;
 #[cfg(all(feature = "rp2040-alarm", target_arch = "arm", target_os = "none"))]
@@ -27,7 +33,7 @@ use embassy_time::Instant;
 use sync::AtomicBool;
 
 pub use embassy::Embassy;
-#[cfg(feature = "std")]
+#[cfg(all(feature = "std", not(target_os = "none")))]
 #[doc(hidden)]
 pub use host::{Entered, Host, Virtual, enter, wake_time};
 #[doc(hidden)]

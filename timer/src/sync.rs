@@ -4,7 +4,7 @@
 
 #[cfg(not(adm_loom))]
 pub(crate) use core::sync::atomic::AtomicBool;
-#[cfg(all(not(adm_loom), feature = "std"))]
+#[cfg(all(not(adm_loom), feature = "std", not(target_os = "none")))]
 pub(crate) use std::thread;
 
 #[cfg(adm_loom)]

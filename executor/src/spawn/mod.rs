@@ -8,5 +8,6 @@ pub(crate) mod join;
 #[cfg(feature = "std")]
 pub(crate) mod pool;
 pub(crate) mod request;
+pub(crate) mod running;
 pub(crate) mod statics;
 pub(crate) mod storage;

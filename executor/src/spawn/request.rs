@@ -2,6 +2,7 @@
 
 use core::fmt;
 
+use super::running;
 use crate::kernel::{Kernel, current};
 use crate::model::task::Task;
 use crate::model::time::Span;
@@ -18,6 +19,8 @@ pub struct SpawnError {
     pub task: &'static str,
     /// What was wrong.
     pub kind: SpawnErrorKind,
+    /// Whether the context is wrong because no executor runs at all.
+    no_executor: bool,
 }
 
 /// What was wrong with a spawn.
@@ -25,8 +28,8 @@ pub struct SpawnError {
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub enum SpawnErrorKind {
-    /// The caller is not an ordinary task of a running executor. It is another thread, an
-    /// interrupt, a hook or a preemptible task.
+    /// The caller is not an ordinary task of a running executor. None is running, or the caller is
+    /// another thread, an interrupt, a hook or a preemptible task.
     WrongContext,
     /// The task has a deadline, or blocks for longer than any listed background task, and is not
     /// in the set.
@@ -43,9 +46,16 @@ pub enum SpawnErrorKind {
     SecondHolder,
 }
 
+const NO_EXECUTOR: &str = if cfg!(feature = "std") {
+    "no executor is running; spawn it in the future given to `adm::run`, or in `Sim::enter`"
+} else {
+    "no executor is running; spawn it in the future given to `Executor::run`"
+};
+
 impl fmt::Display for SpawnError {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let fix = match self.kind {
+            SpawnErrorKind::WrongContext if self.no_executor => NO_EXECUTOR,
             SpawnErrorKind::WrongContext => "spawn it from the main future or an ordinary task",
             SpawnErrorKind::NotInSet => "list it in the TaskSet",
             SpawnErrorKind::AlreadyRunning => "it is running; cancel and join it first",
@@ -96,6 +106,7 @@ impl Request {
         SpawnError {
             task: self.name,
             kind,
+            no_executor: kind == SpawnErrorKind::WrongContext && !running::any(),
         }
     }
 

@@ -94,7 +94,10 @@ macro_rules! __adm_static {
 
 /// An `async fn` of these arguments.
 #[diagnostic::on_unimplemented(
-    message = "`spawn_static!` takes a call of an `async fn` with at most 12 arguments"
+    message = "`spawn_static!` takes a call of an `async fn` with at most 12 arguments",
+    label = "this does not return a future",
+    note = "if it is an `#[embassy_executor::task]`, remove that attribute; \
+            if it is a library's, leave it to an Embassy executor and use `Executor::run_nested`"
 )]
 pub trait TaskFn<Arguments> {
     /// What it returns.
@@ -103,6 +106,7 @@ pub trait TaskFn<Arguments> {
 
 macro_rules! task_fn {
     ($($first:ident $($rest:ident)*)?) => {
+        #[diagnostic::do_not_recommend]
         impl<Function, Fut: Future $(, $first $(, $rest)*)?> TaskFn<($($first, $($rest,)*)?)> for Function
         where
             Function: FnOnce($($first $(, $rest)*)?) -> Fut,

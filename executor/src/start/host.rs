@@ -7,6 +7,7 @@ use adm_timer::Host;
 
 use super::memory::Started;
 use crate::model::set::TaskSet;
+use crate::spawn::running::Running;
 
 /// Drops the port's sleepers after the executor, whose wakers they are.
 struct Sleepers(Arc<Host>);
@@ -26,6 +27,7 @@ impl Drop for Sleepers {
 /// If `main` does, or if the set is for an [`ideal_cpu`](crate::Config::ideal_cpu).
 pub fn run<const N: usize, F: Future>(tasks: &TaskSet<N>, main: F) -> F::Output {
     super::require_real_cpu(tasks.plan());
+    let _running = Running::new();
     let port = Sleepers(Arc::new(Host::for_this_thread()));
     let run_loop = Started::new(tasks.plan(), port.0.clone());
     run_loop.block_on(&*port.0, main)
