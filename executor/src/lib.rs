@@ -126,6 +126,7 @@ pub use spawn::request::{SpawnError, SpawnErrorKind};
 pub use start::executor::Executor;
 #[cfg(feature = "std")]
 pub use start::host::run;
+pub use trace::format::DumpLine;
 pub use trace::recorder::Recorder;
 
 /// The clocks on which an [`Executor`] can run.

@@ -3,11 +3,21 @@
 //! A [`Trace`] comes from [`Sim::trace`](crate::testing::Sim::trace), or from the dump of a
 //! [`Recorder`](crate::Recorder) on a chip.
 
+pub(crate) mod format;
 pub(crate) mod recorder;
+
+#[cfg(feature = "std")]
+mod builder;
+#[cfg(feature = "std")]
+mod error;
+#[cfg(feature = "std")]
+mod lanes;
+#[cfg(feature = "std")]
+mod read;
 #[cfg(feature = "std")]
 mod views;
 
 #[cfg(feature = "std")]
-pub(crate) use views::in_millis;
+pub(crate) use lanes::in_millis;
 #[cfg(feature = "std")]
-pub use views::{ParseError, Trace};
+pub use {error::ParseError, lanes::Trace};

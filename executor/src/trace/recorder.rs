@@ -1,23 +1,16 @@
-//! The flight recorder, and the text format of its dump. Interrupts may call all of it.
+//! The flight recorder. Interrupts may call all of it.
 //!
 //! The events that it keeps are always consecutive, so a timeline drawn from them has no holes.
 
 use core::cell::RefCell;
-use core::fmt::{self, Write};
+use core::fmt;
 
 use critical_section::Mutex;
-use embassy_time::TICK_HZ;
 use heapless::Deque;
 
-use crate::model::plan::Plan;
+use super::format::{DumpLine, Fields};
 use crate::model::set::TaskSet;
-use crate::policy::event::{Event, EventKind, Mode, Surge};
-
-/// Starts each line of a dump, which tells it from the rest of a log.
-pub(crate) const MARKER: &str = "@adm ";
-
-/// Raised whenever an older reader would fail on a dump or misread it.
-pub(crate) const VERSION: u64 = 2;
+use crate::policy::event::Event;
 
 /// Keeps the latest `N` events, at 32 bytes each on a 32-bit chip. It needs no allocator, and
 /// interrupts may call all its methods.
@@ -36,12 +29,14 @@ pub(crate) const VERSION: u64 = 2;
 /// });
 /// ```
 ///
-/// On the host, `trace::Trace::parse` finds the dump in a log and draws it.
+/// On the host, `adm timeline` or `trace::Trace::recover` finds the dump in a log and draws it.
 pub struct Recorder<const N: usize>(Mutex<RefCell<Tape<N>>>);
 
 struct Tape<const N: usize> {
     events: Deque<Event, N>,
     dropped: u64,
+    /// A hash of the events' times, which tells one dump's lines from another's.
+    digest: u32,
     /// How many dumps are being written. `events` does not change meanwhile.
     readers: usize,
     /// An event was turned away, so the next would not follow on from those kept.
@@ -54,6 +49,7 @@ impl<const N: usize> Recorder<N> {
         Self(Mutex::new(RefCell::new(Tape {
             events: Deque::new(),
             dropped: 0,
+            digest: 0,
             readers: 0,
             broken: false,
         })))
@@ -80,6 +76,7 @@ impl<const N: usize> Recorder<N> {
             }
             // There is room now.
             let _ = tape.events.push_back(*event);
+            tape.digest = stir(tape.digest, event.at.as_ticks() as u32);
         });
     }
 
@@ -94,147 +91,92 @@ impl<const N: usize> Recorder<N> {
     /// come meanwhile, from preemption or the other core, they are dropped and the recorder then
     /// starts afresh.
     pub fn dump<'a, const M: usize>(&'a self, tasks: &'a TaskSet<M>) -> impl fmt::Display + 'a {
-        fmt::from_fn(move |f| {
-            let (count, dropped) = self.with(|tape| {
-                tape.readers += 1;
-                (tape.events.len(), tape.dropped)
-            });
-            let mut events =
-                (0..count).map_while(|index| self.with(|tape| tape.events.get(index).copied()));
-            let written = write_dump(f, tasks.plan(), dropped, &mut events);
-            self.with(|tape| tape.readers -= 1);
-            written
+        fmt::from_fn(move |f| self.lines(tasks).try_for_each(|line| writeln!(f, "{line}")))
+    }
+
+    /// The [`dump`](Self::dump) line by line, for a logger such as defmt, or for a task that awaits
+    /// between lines. Until the iterator is dropped, new events are dropped as they are there.
+    ///
+    /// ```
+    /// # use adm::{Recorder, TaskSet};
+    /// # static TASKS: TaskSet<0> = TaskSet::isolated([]);
+    /// # static RECORDER: Recorder<8> = Recorder::new();
+    /// for line in RECORDER.lines(&TASKS) {
+    ///     println!("{}", line); // or `defmt::println!`
+    /// }
+    /// ```
+    pub fn lines<'a, const M: usize>(
+        &'a self,
+        tasks: &'a TaskSet<M>,
+    ) -> impl Iterator<Item = DumpLine> + 'a {
+        let (events, dropped, digest) = self.with(|tape| {
+            tape.readers += 1;
+            (tape.events.len(), tape.dropped, tape.digest)
+        });
+        let (reader, plan) = (Reader(self), tasks.plan());
+        let dump = (stir(digest, dropped as u32) >> 16) as u16;
+        let tasks = plan.analyses().count();
+        let header = move |tag| Fields::Header {
+            tag,
+            dropped,
+            tasks,
+            events,
+        };
+        // The tasks and the header come at both ends, since a log is often cut at one of them.
+        let parts = [
+            (Part::Line(header("trace")), 1),
+            (Part::Tasks, tasks),
+            (Part::Events, events),
+            (Part::Tasks, tasks),
+            (Part::Line(header("recap")), 1),
+            (Part::Line(Fields::End(events)), 1),
+        ];
+        let places = (parts.into_iter())
+            .flat_map(|(part, count)| (0..count).map(move |number| (part, number)));
+        places.map_while(move |(part, number)| {
+            let fields = match part {
+                Part::Line(fields) => fields,
+                Part::Events => Fields::Event(reader.event(number)?),
+                Part::Tasks => {
+                    let task = plan.analyses().nth(number)?;
+                    Fields::Task {
+                        rank: task.rank(),
+                        demand: task.demand().as_ticks(),
+                        deadline: task.deadline().as_ticks(),
+                        name: task.task().name,
+                    }
+                }
+            };
+            Some(DumpLine::new(fields, dump, number))
         })
     }
 }
 
-fn write_dump(
-    f: &mut fmt::Formatter<'_>,
-    plan: Plan<'_>,
-    dropped: u64,
-    events: &mut dyn Iterator<Item = Event>,
-) -> fmt::Result {
-    let mut lines = Lines { f, written: 0 };
-    lines.write(format_args!("trace {VERSION} {TICK_HZ} {dropped}"))?;
-    for task in plan.analyses() {
-        let (demand, deadline) = (task.demand().as_ticks(), task.deadline().as_ticks());
-        let (rank, name) = (task.rank(), Quoted(task.task().name));
-        lines.write(format_args!("task {rank} {demand} {deadline} {name}"))?;
-    }
-    let mut count = 0u64;
-    for event in events {
-        let (at, kind, job) = (event.at.as_ticks(), word(event.kind), event.job);
-        let task: &dyn fmt::Display = match &event.rank {
-            Some(rank) => rank,
-            None => &Quoted(event.task),
-        };
-        lines.write(format_args!("at {at} {kind} {job} {task}"))?;
-        count += 1;
-    }
-    // The lines before it are its check, since the reader counts them too.
-    writeln!(f, "{MARKER}end {count}")
+#[derive(Clone, Copy)]
+enum Part {
+    Line(Fields),
+    Tasks,
+    Events,
 }
 
-/// Writes each line between the marker and its check.
-struct Lines<'a, 'f> {
-    f: &'a mut fmt::Formatter<'f>,
-    written: u16,
-}
+/// One of a tape's `readers`.
+struct Reader<'a, const N: usize>(&'a Recorder<N>);
 
-impl Lines<'_, '_> {
-    fn write(&mut self, fields: fmt::Arguments<'_>) -> fmt::Result {
-        let check = check(fields, self.written);
-        self.written = self.written.wrapping_add(1);
-        writeln!(self.f, "{MARKER}{fields} *{check:04X}")
+impl<const N: usize> Reader<'_, N> {
+    fn event(&self, index: usize) -> Option<Event> {
+        self.0.with(|tape| tape.events.get(index).copied())
     }
 }
 
-/// The CRC-16/IBM-3740 of a line's fields, plus the number of the dump's lines before it. So a line
-/// that is lost or repeated is noticed in its place, as a damaged one is.
-pub(crate) fn check(fields: fmt::Arguments<'_>, lines_before: u16) -> u16 {
-    let mut crc = Crc(0xffff);
-    // `Crc` never fails.
-    let _ = crc.write_fmt(fields);
-    crc.0.wrapping_add(lines_before)
-}
-
-struct Crc(u16);
-
-impl Write for Crc {
-    fn write_str(&mut self, text: &str) -> fmt::Result {
-        for byte in text.bytes() {
-            self.0 ^= u16::from(byte) << 8;
-            for _ in 0..8 {
-                self.0 = (self.0 << 1) ^ ((self.0 >> 15) * 0x1021);
-            }
-        }
-        Ok(())
+impl<const N: usize> Drop for Reader<'_, N> {
+    fn drop(&mut self) {
+        self.0.with(|tape| tape.readers -= 1);
     }
 }
 
-/// A name in double quotes, with `%` and two hex digits for any byte that a log could mangle.
-struct Quoted(&'static str);
-
-impl fmt::Display for Quoted {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_char('"')?;
-        for byte in self.0.bytes() {
-            if matches!(byte, b' '..=b'~') && !matches!(byte, b'"' | b'%' | b'@') {
-                f.write_char(char::from(byte))?;
-            } else {
-                write!(f, "%{byte:02X}")?;
-            }
-        }
-        f.write_char('"')
-    }
-}
-
-/// Makes both directions from one list, which the compiler checks for a missing kind.
-macro_rules! words {
-    ($($word:literal => $kind:ident $(($detail:path))?,)*) => {
-        /// The name of a kind of event, in dumps and in every view.
-        pub(crate) fn word(kind: EventKind) -> &'static str {
-            match kind {
-                $(EventKind::$kind $(($detail))? => $word,)*
-            }
-        }
-
-        #[cfg(feature = "std")]
-        pub(crate) fn kind_of(word: &str) -> Option<EventKind> {
-            match word {
-                $($word => Some(EventKind::$kind $(($detail))?),)*
-                _ => None,
-            }
-        }
-    };
-}
-
-words! {
-    "arrived" => Arrived,
-    "withdrawn" => Withdrawn,
-    "running" => Running,
-    "paused" => Paused,
-    "finished" => Finished,
-    "past-demand" => Surge(Surge::PastDemand),
-    "overrun" => Surge(Surge::Overrun),
-    "early-arrival" => Surge(Surge::EarlyArrival),
-    "re-execution" => Surge(Surge::ReExecution),
-    "backup" => Surge(Surge::Backup),
-    "long-stretch" => Surge(Surge::LongStretch),
-    "window-closed" => WindowClosed,
-    "missed" => Missed,
-    "shed" => Shed,
-    "skipped" => Skipped,
-    "normal" => Mode(Mode::Normal),
-    "overload" => Mode(Mode::Overload),
-    "contention" => Contention,
-    "panicked" => Panicked,
-    "unknown-arrival" => Surge(Surge::UnknownArrival),
-    "over-budget" => OverBudget,
-    "runaway" => Runaway,
-    "borrowing" => Borrowing,
-    "taking" => Taking,
-    "taken-from" => TakenFrom,
+/// One step of a multiplicative hash.
+fn stir(digest: u32, word: u32) -> u32 {
+    (digest.rotate_left(5) ^ word ^ 1).wrapping_mul(0x9e37_79b9)
 }
 
 impl<const N: usize> Default for Recorder<N> {

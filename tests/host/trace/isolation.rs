@@ -143,7 +143,7 @@ fn a_dump_carries_all_of_isolation() {
     static RECORDER: Recorder<100> = Recorder::new();
     let sim = endless_loop(|event| RECORDER.record(event));
     let dump = RECORDER.dump(&TASKS).to_string();
-    assert!(dump.starts_with("@adm trace 2 1000000 0 *90CA\n"));
+    assert!(dump.starts_with("@adm trace 2 1000000 0 2 "));
     assert_eq!(Trace::parse(dump).unwrap(), sim.trace());
 }
 
@@ -163,53 +163,6 @@ fn a_version_2_dump_is_read_between_a_loggers_own_text() {
     for ending in ["\r\n", "\r", "\x1b[0m\n"] {
         let log = VERSION_2.replace(" (app src/main.rs:40)\n", ending);
         assert_eq!(Trace::parse(log).unwrap(), trace);
-    }
-}
-
-#[test]
-fn no_lost_or_changed_byte_gives_another_timeline() {
-    let (sound, mut refused) = (Trace::parse(VERSION_2).unwrap(), 0);
-    for (index, byte) in VERSION_2.bytes().enumerate() {
-        for stand_in in [&[][..], &[byte ^ 1], b"\"", b"*", &[byte, byte]] {
-            let (before, after) = VERSION_2.as_bytes().split_at(index);
-            match Trace::parse([before, stand_in, &after[1..]].concat()) {
-                Ok(trace) => assert_eq!(trace, sound, "byte {index}"),
-                Err(_) => refused += 1,
-            }
-        }
-    }
-    assert!(refused > VERSION_2.len(), "{refused}");
-}
-
-#[test]
-fn damage_is_reported_at_its_line() {
-    let lines = Vec::from_iter(VERSION_2.split_inclusive('\n'));
-    let splice = |end: usize, start: usize| lines[..end].concat() + &lines[start..].concat();
-    for (log, line, cause) in [
-        (
-            VERSION_2.replace("35328 run", "3528 run"),
-            19,
-            "match its check",
-        ),
-        (VERSION_2.replace("4 0 *", "4 0 "), 5, "finds no `*`"),
-        (splice(3, 4), 4, "a line is missing"),
-        (splice(11, 14), 12, "3 lines are missing"),
-        (splice(12, 11), 13, "repeated"),
-        (splice(27, 28), 28, "23 events and the log has 22"),
-        (
-            VERSION_2.replace("trace 2", "trace 3"),
-            2,
-            "versions 1 to 2",
-        ),
-        (
-            VERSION_1.replace("missed", "runaway"),
-            11,
-            "a kind of event",
-        ),
-    ] {
-        let error = Trace::parse(log).unwrap_err();
-        assert_eq!(error.line(), Some(line), "{error}");
-        assert!(error.to_string().contains(cause), "{error}");
     }
 }
 

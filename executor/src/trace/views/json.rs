@@ -3,8 +3,8 @@
 use alloc::string::{String, ToString};
 use core::fmt::{self, Write};
 
-use super::lanes::{Interval, Lane, Nanos, Terms, Trace, decimal};
-use crate::trace::recorder::word;
+use crate::trace::format::word;
+use crate::trace::lanes::{Interval, Lane, Nanos, Terms, Trace, decimal};
 
 impl Trace {
     /// The trace as Trace Event JSON, which <https://ui.perfetto.dev> opens.
@@ -23,6 +23,14 @@ impl Trace {
         track.name("mode")?;
         for &overload in &self.overloads {
             track.slice("overload", overload, format_args!(""))?;
+        }
+        if self.is_partial {
+            track.id = self.lanes.len() + 1;
+            track.name("lost from the log")?;
+            for &gap in &self.gaps {
+                track.slice("lost", gap, format_args!(""))?;
+            }
+            track.id = 0;
         }
         for lane in &self.lanes {
             track.id += 1;

@@ -1,11 +1,8 @@
-//! A stream of events as a picture, as JSON or as text, and the reader of dumps.
+//! A trace as a picture, as JSON or as text.
 
 mod json;
-mod lanes;
-mod parse;
+mod marks;
+mod pen;
 mod svg;
+mod svg_lane;
 mod text;
-
-pub use lanes::Trace;
-pub(crate) use lanes::in_millis;
-pub use parse::ParseError;

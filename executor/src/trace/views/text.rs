@@ -6,9 +6,9 @@ use alloc::string::String;
 use alloc::vec::Vec;
 use core::fmt;
 
-use super::lanes::{Interval, Lane, Nanos, Terms, Trace, millis};
 use crate::policy::event::{EventKind, Surge};
-use crate::trace::recorder::word;
+use crate::trace::format::word;
+use crate::trace::lanes::{Interval, Lane, Nanos, Terms, Trace, millis};
 
 const COLUMNS: usize = 60;
 
@@ -82,20 +82,28 @@ impl fmt::Display for Trace {
         let width = names.fold(OVERLOAD.len(), usize::max).min(40);
         let (from, to) = (millis(self.span.from), millis(self.span.to));
         let half = COLUMNS / 2 + 1;
-        writeln!(f, "{:width$} {from:half$}{to:>half$} CPU ms", "ms")?;
+        let scale = format!("{:width$} {from:half$}{to:>half$} CPU ms", "ms");
+        writeln!(f, "{scale}")?;
         let mut marks = BTreeSet::new();
-        for lane in &self.lanes {
+        for (index, lane) in self.lanes.iter().enumerate() {
+            if index > 0 && index % self.lanes_in_block() == 0 {
+                writeln!(f, "{scale}")?;
+            }
             let cpu = millis(cpu_time(lane, |_| true));
-            let (name, strip) = (lane.label(), Strip::of(lane, self.span));
+            let name = match self.is_version_1 {
+                true => lane.label(),
+                false => lane.short_label(width),
+            };
+            let strip = Strip::of(lane, self.span);
             writeln!(f, "{name:width$} {strip} {cpu}{}", account(lane))?;
             marks.extend(strip.cells);
         }
-        if !self.overloads.is_empty() {
-            let mut strip = Strip::new(self.span);
-            for &overload in &self.overloads {
-                strip.paint(overload, '=');
+        for (name, times, mark) in [(OVERLOAD, &self.overloads, '='), ("lost", &self.gaps, '?')] {
+            if !times.is_empty() {
+                let mut strip = Strip::new(self.span);
+                times.iter().for_each(|&time| strip.paint(time, mark));
+                writeln!(f, "{name:width$} {strip}")?;
             }
-            writeln!(f, "{OVERLOAD:width$} {strip}")?;
         }
         if self.is_version_1 {
             marks.extend(LEGEND[..4].iter().map(|(mark, _)| mark));
@@ -103,6 +111,9 @@ impl fmt::Display for Trace {
         let legend = LEGEND.iter().filter(|(mark, _)| marks.contains(mark));
         let legend = Vec::from_iter(legend.map(|(mark, meaning)| format!("{mark} {meaning}")));
         f.write_str(&legend.join("   "))?;
+        if self.is_partial {
+            f.write_str("\npart of the dump was lost")?;
+        }
         self.list_alerts(f)
     }
 }
