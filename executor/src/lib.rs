@@ -46,6 +46,7 @@
 //! | `rp2040-alarm` | `port::Rp2040Alarm`, which takes `TIMER_IRQ_3`; implies `rp2040` |
 //! | `timer-queue` | Embassy's integrated timer queue, for firmware without embassy-executor |
 //! | `preempt` | `spawn_preemptible` and `without_preemption`, on Cortex-M (where it takes `PendSV`) and with `std` |
+//! | `macros` | `#[adm::task]`, `#[adm::main]` and `adm::spawn!`, with which each task is declared once |
 //! | `defmt` | `defmt::Format` for the public data types |
 //! | `tracing` | sends each [`Event`] to the `tracing` crate with target `adm`, beside any hook: alerts at `WARN`, arrivals and ends at `DEBUG`, switches at `TRACE`. The subscriber runs where a hook does; implies `std` |
 //!
@@ -81,6 +82,9 @@ mod services;
 mod preempt;
 
 mod start;
+
+#[cfg(feature = "macros")]
+mod attributes;
 
 #[cfg(not(feature = "std"))]
 mod trace;
@@ -129,6 +133,60 @@ pub use start::host::run;
 pub use trace::format::DumpLine;
 pub use trace::recorder::Recorder;
 
+/// Declares a task's timing on its `async fn`. Start it with [`spawn!`].
+///
+/// ```
+/// use adm::{Value, ms};
+///
+/// #[adm::task(periodic = ms(20), wcet = ms(4), value = Value::firm(40))]
+/// async fn steer(jobs: u64) {
+///     while adm::next_job().await.number() < jobs {}
+/// }
+///
+/// #[adm::main]
+/// async fn main() {
+///     adm::spawn!(steer(3)).unwrap().await.unwrap();
+///     assert_eq!(adm::stats(steer::TASK).jobs(), 4);
+/// }
+/// ```
+///
+/// | key | meaning |
+/// |---|---|
+/// | `periodic = T`, `sporadic = T`, `background`, ... | the [`Task`] constructor of that name |
+/// | `key`, `key = x`, `key(x, y)` | the [`Task`] method of that name |
+/// | `pool_size = N` | `N` instances, named from `steer[0]` up. Other keys may use the number `instance` |
+/// | `preemptible, stack = BYTES` | each instance has a `Stack` |
+/// | `name = "..."` | a name other than the function's |
+///
+/// The function stays as it is. A type of the same name has the constants `TASKS`, an array with each
+/// instance's `Task`; `TASK`, if it is not a pool; and `STACKS`, if it is preemptible.
+#[cfg(feature = "macros")]
+pub use adm_macros::task;
+
+/// Makes an `async fn` the program's entry point, and runs it on an executor.
+///
+/// The set, `main::TASKS`, is [isolated](TaskSet::isolated) and analysed by the compiler. It has each
+/// task that the function's own body gives to [`spawn!`]. When the function returns, a host's program
+/// ends, and a chip's tasks run on.
+///
+/// | key | meaning |
+/// |---|---|
+/// | `tasks = [a::TASK, b::TASKS]` | tasks, or arrays of them, that are spawned elsewhere |
+/// | `stretch = s` | lists the function itself as a background task, if it goes on working |
+/// | `key = x`, `key(x, y)` | the [`Config`] method of that name |
+/// | `init = x` | runs before the executor starts, and is the function's argument |
+/// | `port = p` | a chip's port, in place of `&port::Embassy`. It is evaluated after `init` |
+/// | `entry = path` | a chip's entry attribute, in place of `cortex_m_rt::entry` or `riscv_rt::entry` |
+#[cfg(feature = "macros")]
+pub use adm_macros::main;
+
+/// Starts a call of a function that has [`#[adm::task]`](macro@task): `spawn!(blink(led))`.
+///
+/// It is [`spawn_static!`] with the function's own declaration, and for a pool, with that of its first
+/// free instance. A preemptible task needs the program's `Preemption`: `spawn!(plan(map), PREEMPTION)`.
+#[cfg(feature = "macros")]
+pub use adm_macros::spawn;
+
 /// The clocks on which an [`Executor`] can run.
 pub mod port {
     #[cfg(all(feature = "rp2040-alarm", target_arch = "arm", target_os = "none"))]
@@ -141,6 +199,9 @@ pub mod port {
 pub mod __private {
     #[cfg(feature = "std")]
     pub use {crate::spawn::pool::Pool, std::thread_local};
+
+    #[cfg(feature = "macros")]
+    pub use crate::{attributes::*, start::executor::run_before_clock};
 
     pub use crate::spawn::statics::{TaskFn, size_for, spawn_static};
     pub use crate::spawn::storage::{Spare, Storage};

@@ -57,6 +57,13 @@ impl RunLoop {
     /// see which it is, and inline it.
     #[inline(always)]
     pub(crate) fn block_on<F: Future>(&self, port: &dyn Port, main: F) -> F::Output {
+        self.kernel.borrow_mut().resume(port);
+        self.block_on_from_zero(port, main)
+    }
+
+    /// The same with a clock that `main` starts, and that is therefore not read before it is polled.
+    #[inline(always)]
+    pub(crate) fn block_on_from_zero<F: Future>(&self, port: &dyn Port, main: F) -> F::Output {
         self.start_main();
         self.enter(
             #[inline(always)]

@@ -155,7 +155,7 @@ impl Kernel {
             current: root,
             shared,
             stretch_from: 0,
-            scheduler: Scheduler::new(tables, Environment::new(ranked), port.now().as_ticks()),
+            scheduler: Scheduler::new(tables, Environment::new(ranked), 0),
             background: Background::default(),
             background_headers,
             alarm: Ticks::MAX,

@@ -63,6 +63,11 @@ impl<const BYTES: usize> Memory<BYTES> {
         Self
     }
 
+    #[cfg(feature = "macros")]
+    pub(super) fn is_free(&self) -> bool {
+        true
+    }
+
     pub(super) fn high_water(&self) -> Option<usize> {
         None
     }

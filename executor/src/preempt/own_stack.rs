@@ -58,6 +58,11 @@ impl<const BYTES: usize> Memory<BYTES> {
         }
     }
 
+    #[cfg(feature = "macros")]
+    pub(super) fn is_free(&self) -> bool {
+        self.users.is_free()
+    }
+
     pub(super) fn high_water(&self) -> Option<usize> {
         let words = self.bytes.get().cast::<u32>();
         // SAFETY: an aligned word within `bytes`.

@@ -35,6 +35,12 @@ impl<const BYTES: usize> Stack<BYTES> {
     pub fn high_water(&self) -> Option<usize> {
         self.0.high_water()
     }
+
+    /// Whether its last task has ended, and that task's handle has gone.
+    #[cfg(feature = "macros")]
+    pub(crate) fn is_free(&self) -> bool {
+        self.0.is_free()
+    }
 }
 
 impl<const BYTES: usize> Default for Stack<BYTES> {

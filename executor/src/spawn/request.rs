@@ -57,6 +57,12 @@ impl fmt::Display for SpawnError {
         let fix = match self.kind {
             SpawnErrorKind::WrongContext if self.no_executor => NO_EXECUTOR,
             SpawnErrorKind::WrongContext => "spawn it from the main future or an ordinary task",
+            SpawnErrorKind::NotInSet if cfg!(feature = "macros") => {
+                "list it in the TaskSet, or in `#[adm::main(tasks = [...])]`"
+            }
+            SpawnErrorKind::NoRoom if cfg!(feature = "macros") => {
+                "no room; list it in the TaskSet, or add `copies` or raise `pool_size`"
+            }
             SpawnErrorKind::NotInSet => "list it in the TaskSet",
             SpawnErrorKind::AlreadyRunning => "it is running; cancel and join it first",
             SpawnErrorKind::NoRoom => "no room; list it in the TaskSet, or add `copies`",

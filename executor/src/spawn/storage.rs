@@ -43,6 +43,11 @@ impl Users {
         });
     }
 
+    #[cfg(all(feature = "macros", feature = "preempt", not(feature = "std")))]
+    pub(crate) fn is_free(&self) -> bool {
+        self.0.load(Ordering::Relaxed) == 0
+    }
+
     /// Whether the caller, who is one of the two, has outlived the other.
     pub(super) fn is_last(&self) -> bool {
         self.0.load(Ordering::Relaxed) == 1

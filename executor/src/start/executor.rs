@@ -139,6 +139,20 @@ impl<const N: usize> Executor<N> {
     }
 }
 
+/// [`Executor::run`] for a `main` that starts the HAL. Until then the chip's timer may be held in
+/// reset, or still count for a boot loader and be about to jump back, so it is not read.
+#[cfg(feature = "macros")]
+#[inline(always)]
+pub fn run_before_clock<const N: usize, F: Future>(
+    executor: &'static Executor<N>,
+    tasks: &'static TaskSet<N>,
+    port: &'static dyn Port,
+    main: F,
+) -> F::Output {
+    let run_loop = executor.start(tasks, port, key::select(tasks.plan().config));
+    run_loop.block_on_from_zero(port, main)
+}
+
 impl<const N: usize> Default for Executor<N> {
     fn default() -> Self {
         Self::new()

@@ -1,0 +1,6 @@
+async fn blink() {}
+
+#[adm::main]
+async fn main() {
+    adm::spawn!(blink()).unwrap();
+}
