@@ -42,15 +42,17 @@
 //! | `host-driver` (default) | an `embassy_time` driver that follows the calling thread's executor. A binary has one driver, so turn it off if you bring another |
 //! | `alloc` | `spawn`, and background tasks without limit |
 //! | `single-core` | your promise that one core and one thread run this program. Memory safety rests on it. Off Cortex-M, it also promises that interrupt handlers keep to the uses listed above, which RISC-V checks if they do not nest. A second core is noticed on the RP2040, the RP2350 and RISC-V |
+//! | `dual-core` | an executor on each of two cores, which the program tells apart with `port::Cores` |
 //! | `rp2040` | tells the two cores apart, and saves the divider on preemption |
 //! | `rp2040-alarm` | `port::Rp2040Alarm`, which takes `TIMER_IRQ_3`; implies `rp2040` |
 //! | `timer-queue` | Embassy's integrated timer queue, for firmware without embassy-executor |
-//! | `preempt` | `spawn_preemptible` and `without_preemption`, on Cortex-M (where it takes `PendSV`) and with `std` |
 //! | `macros` | `#[adm::task]`, `#[adm::main]` and `adm::spawn!`, with which each task is declared once |
+//! | `preempt` | `Preemption`, `spawn_preemptible` and `without_preemption`: on Cortex-M, where it takes `PendSV`, on 32-bit RISC-V, and with `std` |
+//! | `stack-guard` | hardware stops a preemptible task that overflows its stack. It takes PSPLIM or the MPU's last region, with `UsageFault` and `MemoryManagement`, or a PMP entry for each stack; implies `preempt` |
 //! | `defmt` | `defmt::Format` for the public data types |
 //! | `tracing` | sends each [`Event`] to the `tracing` crate with target `adm`, beside any hook: alerts at `WARN`, arrivals and ends at `DEBUG`, switches at `TRACE`. The subscriber runs where a hook does; implies `std` |
 //!
-//! Without `std`, an [`Executor`] needs `single-core` or `rp2040`.
+//! Without `std`, an [`Executor`] needs `single-core`, `dual-core` or `rp2040`.
 
 #![no_std]
 #![deny(unsafe_code)]
@@ -112,6 +114,8 @@ pub use model::value::Value;
 pub use policy::event::{Detail, Event, EventKind, Mode, Surge};
 pub use policy::stats::Stats;
 pub use preempt::busy;
+#[cfg(feature = "stack-guard")]
+pub use preempt::stack::report_stack_overflow;
 #[cfg(feature = "preempt")]
 pub use preempt::stack::{Stack, spawn_preemptible, without_preemption};
 #[cfg(feature = "preempt")]
@@ -187,11 +191,17 @@ pub use adm_macros::main;
 #[cfg(feature = "macros")]
 pub use adm_macros::spawn;
 
-/// The clocks on which an [`Executor`] can run.
+/// The clocks on which an [`Executor`] can run, and what it needs to know of a chip.
 pub mod port {
     #[cfg(all(feature = "rp2040-alarm", target_arch = "arm", target_os = "none"))]
     pub use adm_timer::Rp2040Alarm;
     pub use adm_timer::{Embassy, Port};
+
+    #[cfg(feature = "dual-core")]
+    pub use crate::arch::cores::Cores;
+    pub use crate::arch::cores::{on_software_interrupt, set_software_interrupt};
+    #[allow(unused_imports, unreachable_pub, reason = "only RISC-V has any")]
+    pub use crate::arch::exported::*;
 }
 
 /// What the macros expand to. It is not part of the API.

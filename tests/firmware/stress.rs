@@ -69,7 +69,7 @@ async fn referee(is_over: fn() -> bool) {
 /// # Panics
 /// On a wrong result, or if a worker hardly ran.
 pub async fn stress(round: Round, is_over: fn() -> bool) {
-    static STACKS: [Stack<1024>; 2] = [const { Stack::new() }; 2];
+    static STACKS: [Stack<4096>; 2] = [const { Stack::new() }; 2];
     adm::spawn_static!(REFEREE, referee(is_over)).unwrap();
     let workers = [0, 1].map(|worker| {
         // SAFETY: they share only atomics, and use under half of their stacks.

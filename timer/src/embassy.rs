@@ -40,9 +40,9 @@ impl Port for Embassy {
         embassy_time_driver::schedule_wake(at.as_ticks(), waker);
     }
 
-    /// embassy-rp's driver interrupts core 0 only.
+    /// A HAL's driver interrupts core 0 only.
     #[inline]
     fn interrupts_this_core(&self) -> bool {
-        cpu::core() == 0
+        cpu::hears_core_0()
     }
 }

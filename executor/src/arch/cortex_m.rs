@@ -5,44 +5,28 @@
 //! the executor left it. The code is ARMv6-M; the FPU's part runs only where there is FPU state.
 //!
 //! # Invariants
-//! - A core's `ACTIVE` pointer is set only while `resume` is under way on that core.
-//! - A task that is not running has all its registers on its own stack.
+//! A task that is not running has all its registers on its own stack.
 
 #![allow(unsafe_code)]
 
 use core::arch::{asm, naked_asm};
-use core::ptr::{self, NonNull};
-use core::sync::atomic::Ordering::{Relaxed, SeqCst};
-use core::sync::atomic::{AtomicBool, AtomicPtr, AtomicU8, AtomicUsize, compiler_fence};
+use core::ptr::NonNull;
+use core::sync::atomic::Ordering::SeqCst;
+use core::sync::atomic::{AtomicBool, compiler_fence};
 
 use adm_timer::cpu;
 
 use super::EntryPoint;
+use super::switch::{self, Switch};
+
+pub(crate) mod exported {}
 
 pub(crate) const CAN_SWITCH: bool = true;
+/// Room for the guard words, and for all registers with the FPU's.
+pub(crate) const LEAST_STACK: usize = 256;
 
-// ENTERING  -> INSIDE     the handler, which switches to the task
-// ENTERING  -> PREEMPTED  the handler, if something has happened since the decision
-// INSIDE    -> PREEMPTED  the handler, which switches to the executor
-// INSIDE    -> FINISHING  the task, when its poll has returned
-// FINISHING -> FINISHED   the handler, which switches to the executor
-const ENTERING: u8 = 0;
-const INSIDE: u8 = 1;
-const PREEMPTED: u8 = 2;
-const FINISHING: u8 = 3;
-const FINISHED: u8 = 4;
-
-struct Switch<'a> {
-    phase: AtomicU8,
-    /// The task's, while it is not running.
-    stack_pointer: AtomicUsize,
-    all_clear: &'a AtomicBool,
-    may_preempt: &'a AtomicBool,
-}
-
-/// The `Switch` in each core's `resume`, or null.
-static ACTIVE: [AtomicPtr<()>; cpu::CORES] =
-    [const { AtomicPtr::new(ptr::null_mut()) }; cpu::CORES];
+#[repr(align(8))]
+pub(crate) struct Aligned;
 
 /// A task that is not running. Its registers are on its stack.
 pub(crate) struct Suspended {
@@ -79,7 +63,7 @@ impl Suspended {
 }
 
 /// Gives PendSV the lowest priority. False unless the caller is in thread mode on the main stack.
-pub(crate) fn prepare() -> bool {
+pub(crate) fn prepare() -> Result<bool, &'static str> {
     const SHPR3: *mut u32 = 0xe000_ed20 as *mut u32;
     const ON_PROCESS_STACK: u32 = 1 << 1;
     let control: u32;
@@ -87,7 +71,7 @@ pub(crate) fn prepare() -> bool {
     unsafe { asm!("mrs {}, CONTROL", out(reg) control, options(nomem, nostack, preserves_flags)) };
     // SAFETY: every Cortex-M has this register, and only PendSV's field changes.
     critical_section::with(|_| unsafe { SHPR3.write_volatile(SHPR3.read_volatile() | 0xff << 16) });
-    cpu::level() == 0 && control & ON_PROCESS_STACK == 0
+    Ok(cpu::level() == 0 && control & ON_PROCESS_STACK == 0)
 }
 
 /// Raises PendSV on the calling core.
@@ -97,6 +81,12 @@ pub(crate) fn request_switch() {
     const PENDSVSET: u32 = 1 << 28;
     // SAFETY: every Cortex-M has this register, and the zeros written to its other bits do nothing.
     unsafe { ICSR.write_volatile(PENDSVSET) };
+}
+
+/// PendSV follows any handler.
+#[inline]
+pub(crate) unsafe fn switch_after_handler() {
+    request_switch();
 }
 
 /// # Safety
@@ -128,92 +118,32 @@ pub(crate) unsafe fn resume(
     all_clear: &AtomicBool,
     may_preempt: &AtomicBool,
 ) -> Option<Suspended> {
-    let switch = Switch {
-        phase: AtomicU8::new(ENTERING),
-        stack_pointer: AtomicUsize::new(task.stack_pointer),
-        all_clear,
-        may_preempt,
-    };
+    let switch = Switch::new(task.stack_pointer, all_clear, may_preempt);
     #[cfg(feature = "rp2040")]
     if let Some(saved) = task.divider {
         saved.restore();
     }
-    let active = &ACTIVE[cpu::core()];
-    compiler_fence(SeqCst);
-    active.store(ptr::from_ref(&switch).cast_mut().cast(), Relaxed);
-    switch_now();
-    active.store(ptr::null_mut(), Relaxed);
-    compiler_fence(SeqCst);
-    match switch.phase.load(Relaxed) {
-        FINISHED => None,
-        PREEMPTED => Some(Suspended {
-            stack_pointer: switch.stack_pointer.load(Relaxed),
-            #[cfg(feature = "rp2040")]
-            divider: divider::Saved::take(),
-        }),
-        _ => masked(),
-    }
-}
-
-#[inline]
-fn active<'a>() -> Option<&'a Switch<'a>> {
-    // SAFETY: it is set only while its `resume` is under way on this core, and the two callers run
-    // within that.
-    unsafe {
-        ACTIVE[cpu::core()]
-            .load(Relaxed)
-            .cast::<Switch<'_>>()
-            .as_ref()
-    }
+    Some(Suspended {
+        // SAFETY: the caller's promise.
+        stack_pointer: unsafe { switch.run(switch_now) }?,
+        #[cfg(feature = "rp2040")]
+        divider: divider::Saved::take(),
+    })
 }
 
 /// Leaves the task's stack for good.
 #[inline(never)]
 pub(crate) fn finish() -> ! {
     compiler_fence(SeqCst);
-    // The task may be preempted here, and come back under another `Switch`.
-    // SAFETY: masking interrupts briefly. A poll that returned with them masked could never leave.
-    unsafe { asm!("cpsid i", options(nostack, preserves_flags)) };
-    if let Some(switch) = active() {
-        switch.phase.store(FINISHING, Relaxed);
+    // SAFETY: interrupts are masked for the call, and no critical section is open at the bottom of
+    // this stack. A poll that returned with them masked could never leave.
+    unsafe {
+        asm!("cpsid i", options(nostack, preserves_flags));
+        switch::mark_finishing();
+        asm!("cpsie i", options(nostack, preserves_flags));
     }
-    // SAFETY: as above; no critical section is open at the bottom of this stack.
-    unsafe { asm!("cpsie i", options(nostack, preserves_flags)) };
     switch_now();
-    masked()
-}
-
-#[cold]
-fn masked() -> ! {
-    panic!("a preemptible task cannot be switched while interrupts are masked")
-}
-
-/// Where the task's stack pointer is kept, if there is to be a switch, or else null.
-extern "C" fn should_switch() -> *mut usize {
-    let Some(switch) = active() else {
-        return ptr::null_mut();
-    };
-    let (all_clear, may_preempt) = (switch.all_clear, switch.may_preempt);
-    let phase = match switch.phase.load(Relaxed) {
-        ENTERING => {
-            // Allowed first, so that an interrupt after the look at `all_clear` raises PendSV again.
-            may_preempt.store(true, Relaxed);
-            compiler_fence(SeqCst);
-            if all_clear.load(Relaxed) {
-                switch.phase.store(INSIDE, Relaxed);
-                return switch.stack_pointer.as_ptr();
-            }
-            may_preempt.store(false, Relaxed);
-            switch.phase.store(PREEMPTED, Relaxed);
-            return ptr::null_mut();
-        }
-        INSIDE if may_preempt.load(Relaxed) && !all_clear.load(Relaxed) => PREEMPTED,
-        FINISHING => FINISHED,
-        _ => return ptr::null_mut(),
-    };
-    may_preempt.store(false, Relaxed);
-    switch.phase.store(phase, Relaxed);
-    switch.stack_pointer.as_ptr()
+    switch::masked()
 }
 
 /// Each side keeps on its own stack, from the top: r4-r7, r8-r11, s16-s31 if its EXC_RETURN says
@@ -242,7 +172,9 @@ unsafe extern "C" fn PendSV() {
         "ldmia r0!, {{r1, r3}}",
         "cmp r3, #0",
         "bne 4f",
-        "movs r3, #0x14", // a new task: as the executor, on the process stack and with no FPU state
+        // A new task returns as the executor would, but to a plain frame on the process stack: one
+        // with no FPU state, and not the larger one that a Non-secure interrupt leaves in Secure code.
+        "movs r3, #0x34",
         "orrs r3, r2",
         "4: mov r2, r3",
         "lsls r1, r2, #27",
@@ -276,7 +208,7 @@ unsafe extern "C" fn PendSV() {
         "mov r8, r4", "mov r9, r5", "mov r10, r6", "mov r11, r7",
         "pop {{r4-r7}}",
         "9: bx r2",
-        should_switch = sym should_switch,
+        should_switch = sym switch::should_switch,
     )
 }
 

@@ -1,7 +1,7 @@
 //! No context switch: the build has no preemption, or the target has no file here.
 //!
 //! # Invariants
-//! `prepare` refuses every caller, so none of the unsafe functions is ever called.
+//! `prepare` refuses every caller, so no task is ever started.
 
 #![allow(unsafe_code, dead_code)]
 
@@ -10,7 +10,13 @@ use core::sync::atomic::AtomicBool;
 
 use super::EntryPoint;
 
+pub(crate) mod exported {}
+
 pub(crate) const CAN_SWITCH: bool = false;
+pub(crate) const LEAST_STACK: usize = 0;
+
+#[repr(align(8))]
+pub(crate) struct Aligned;
 
 pub(crate) struct Suspended {
     pub(crate) stack_pointer: usize,
@@ -22,11 +28,13 @@ impl Suspended {
     }
 }
 
-pub(crate) fn prepare() -> bool {
-    false
+pub(crate) fn prepare() -> Result<bool, &'static str> {
+    Ok(false)
 }
 
 pub(crate) fn request_switch() {}
+
+pub(crate) unsafe fn switch_after_handler() {}
 
 pub(crate) unsafe fn resume(_: Suspended, _: &AtomicBool, _: &AtomicBool) -> Option<Suspended> {
     unreachable!()

@@ -25,6 +25,12 @@ use crate::spawn::join::JoinHandle;
 use crate::spawn::request::{Request, SpawnError, SpawnErrorKind};
 use crate::task::header::TaskHeader;
 
+pub(super) const IS_SUPPORTED: bool = true;
+
+/// The guard page ends the process, and no handler of the program's runs.
+#[cfg(feature = "stack-guard")]
+pub(super) fn report_overflow() {}
+
 /// As for a Rust thread. Pages that are not used cost nothing.
 const STACK_BYTES: usize = 2 << 20;
 

@@ -1,7 +1,7 @@
 //! A preemptible task on a chip: its memory, and its poll.
 //!
 //! ```text
-//! low   | guard words | free, painted | stack, growing down | future | flags |   high
+//! low   | flags | room for a guard | guard words | free, painted | stack, growing down | future |   high
 //! ```
 //! The future lies above the stack, so an overflow does not reach it.
 //!
@@ -20,7 +20,8 @@ use core::sync::atomic::{AtomicBool, Ordering};
 use core::task::{Context, Poll};
 
 use super::stack::conclude;
-use crate::arch::{self, EntryPoint, Suspended};
+use crate::arch::guard::{self, Guard, Room};
+use crate::arch::{self, EntryPoint, LEAST_STACK, Suspended};
 pub(super) use crate::kernel::current::unpreempted;
 use crate::kernel::{Kernel, current};
 use crate::model::error::misuse;
@@ -30,19 +31,31 @@ use crate::spawn::statics;
 use crate::spawn::storage::Users;
 use crate::task::header::TaskHeader;
 
+pub(super) use crate::arch::CAN_SWITCH as IS_SUPPORTED;
+#[cfg(feature = "stack-guard")]
+pub(super) use crate::arch::guard::report as report_overflow;
+
 const PAINT: u32 = 0xad3d_57ac;
 /// The words at the bottom that must keep their paint. They are checked at each switch.
 const GUARD_WORDS: usize = 4;
-/// Room for the guard, and for all registers with the FPU's.
-const LEAST_STACK: usize = 256;
 
-#[repr(C, align(8))]
+/// The fix for a core that the port's alarm does not interrupt.
+const OTHER_CORE: &str = if cfg!(feature = "rp2040") {
+    "cannot be preempted on this core: run its executor on `port::Rp2040Alarm`"
+} else {
+    "cannot be preempted on this core: enable `dual-core`, and call `port::set_software_interrupt`"
+};
+
+#[repr(C)]
 pub(super) struct Memory<const BYTES: usize> {
-    bytes: UnsafeCell<MaybeUninit<[u8; BYTES]>>,
+    aligned: [guard::Aligned; 0],
     users: Users,
     painted: AtomicBool,
     /// It holds a pinned future that can never be dropped, so it is never used again.
     leaked: AtomicBool,
+    room: Room,
+    stack_aligned: [arch::Aligned; 0],
+    bytes: UnsafeCell<MaybeUninit<[u8; BYTES]>>,
 }
 
 // SAFETY: only the context that has claimed `users` writes the bytes. See `high_water` for reads.
@@ -51,10 +64,13 @@ unsafe impl<const BYTES: usize> Sync for Memory<BYTES> {}
 impl<const BYTES: usize> Memory<BYTES> {
     pub(super) const fn new() -> Self {
         Self {
-            bytes: UnsafeCell::new(MaybeUninit::uninit()),
+            aligned: [],
             users: Users::new(),
             painted: AtomicBool::new(false),
             leaked: AtomicBool::new(false),
+            room: Room::new(),
+            stack_aligned: [],
+            bytes: UnsafeCell::new(MaybeUninit::uninit()),
         }
     }
 
@@ -77,31 +93,26 @@ impl<const BYTES: usize> Memory<BYTES> {
         future: F,
     ) -> Result<JoinHandle<F::Output>, SpawnError> {
         let stack_bytes = const {
-            assert!(
-                arch::CAN_SWITCH,
-                "adm has no context switch for this target: declare the task's `stretch` in \
-                 place of `preemptible`, or add a file to its `arch` folder"
-            );
             let frame = statics::size_of_frame::<OnOwnStack<F>>();
             assert!(
                 frame + LEAST_STACK <= BYTES,
                 "this Stack is too small for its task's future: enlarge it"
             );
-            (BYTES - frame) / 8 * 8
+            (BYTES - frame) & !(align_of::<arch::Aligned>() - 1)
         };
-        if !arch::prepare() {
+        if !arch::prepare().unwrap_or_else(|fix| misuse(request.name, fix)) {
             return Err(request.error(SpawnErrorKind::WrongContext));
         }
         if current::try_with(|kernel| kernel.port().interrupts_this_core()) == Some(false) {
-            misuse(
-                request.name,
-                "cannot be preempted on this core: run its executor on `port::Rp2040Alarm`",
-            );
+            misuse(request.name, OTHER_CORE);
         }
         // A leak is marked before the memory is given up, so it is seen after a claim.
         if !self.users.claim() || self.leaked.load(Ordering::Relaxed) {
             return Err(request.error(SpawnErrorKind::NoRoom));
         }
+        // SAFETY: the memory is claimed, and `prepare` has accepted this context.
+        let guard = unsafe { Guard::new(&self.room, request.name) };
+        let guard = guard.unwrap_or_else(|fix| misuse(request.name, fix));
         let header = request.admit().inspect_err(|_| self.users.leave(2))?;
         let bottom = NonNull::from(&self.bytes).cast::<u32>();
         // SAFETY: the claim gives these bytes to this call, and the offsets are within them.
@@ -116,6 +127,7 @@ impl<const BYTES: usize> Memory<BYTES> {
                 name: request.name,
                 bottom,
                 top,
+                guard,
                 suspended: None,
             },
             leaked: &self.leaked,
@@ -163,6 +175,7 @@ struct OwnStack {
     name: &'static str,
     bottom: NonNull<u32>,
     top: NonNull<u32>,
+    guard: Guard,
     suspended: Option<Suspended>,
 }
 
@@ -184,7 +197,8 @@ impl OwnStack {
             return false;
         }
         // SAFETY: `spawn` called `prepare` in this context, and the stack is as it was left.
-        self.suspended = unsafe { arch::resume(from, &shared.all_clear, &shared.may_preempt) };
+        let resume = || unsafe { arch::resume(from, &shared.all_clear, &shared.may_preempt) };
+        self.suspended = self.guard.during(resume);
         // SAFETY: the guard words are within the stack, and its task is not running.
         let intact = (0..GUARD_WORDS)
             .all(|index| unsafe { self.bottom.add(index).read_volatile() } == PAINT);
@@ -194,7 +208,7 @@ impl OwnStack {
                 .as_ref()
                 .is_some_and(|at| at.stack_pointer < self.bottom.addr().get())
         {
-            misuse(self.name, "has overflowed its stack: enlarge its Stack");
+            misuse(self.name, guard::OVERFLOWED);
         }
         // The other tasks would find that executor's kernel, perhaps half changed.
         if current::with_shared(|current| ptr::eq(current, shared)) != Some(true) {

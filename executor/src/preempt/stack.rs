@@ -19,8 +19,9 @@ use crate::task::header::TaskHeader;
 
 /// The memory of one preemptible task, to be put in a `static`: its future, and its stack.
 ///
+/// The `stack-guard` feature adds 256 bytes on Cortex-M and 768 on RISC-V, and aligns it to 256.
 /// With `std` the task runs on a large stack with a guard page instead, and this holds nothing.
-pub struct Stack<const BYTES: usize>(context::Memory<BYTES>);
+pub struct Stack<const BYTES: usize>(pub(super) context::Memory<BYTES>);
 
 impl<const BYTES: usize> Stack<BYTES> {
     /// Unused memory. It takes no flash.
@@ -62,9 +63,10 @@ impl<const BYTES: usize> fmt::Debug for Stack<BYTES> {
 ///
 /// [`Preemption`](crate::Preemption) makes the same promises once, and then spawns in safe code.
 ///
-/// The task must be declared [`preemptible`](Task::preemptible). On Cortex-M it is
-/// suspended at any instruction outside a critical section; this takes over the PendSV exception,
-/// and the executor must run in thread mode. With `std` it is suspended only inside
+/// The task must be declared [`preemptible`](Task::preemptible). On a chip it is suspended at any
+/// instruction outside a critical section, and the executor must not run in an interrupt. Cortex-M
+/// gives up the PendSV exception for this, and RISC-V needs a
+/// [software interrupt](crate::port::set_software_interrupt). With `std` it is suspended only inside
 /// [`busy`](crate::busy): that is exact in virtual time, while on the real clock a plain loop keeps
 /// the thread.
 ///
@@ -76,7 +78,8 @@ impl<const BYTES: usize> fmt::Debug for Stack<BYTES> {
 /// [`without_preemption`]. So must a write to the RP2040's flash while its second core runs.
 ///
 /// # Panics
-/// On the RP2040's core 1 with `port::Embassy`, whose alarm interrupts core 0 only.
+/// On core 1 with `port::Embassy`, whose alarm interrupts core 0 only, unless there is a software
+/// interrupt. On RISC-V without one. With `stack-guard`, if the core has no guard to give.
 ///
 /// # Safety
 /// The task runs in thread mode as other tasks do, yet interleaves with them as a thread would.
@@ -85,14 +88,15 @@ impl<const BYTES: usize> fmt::Debug for Stack<BYTES> {
 /// - It shares nothing that is guarded only by being in thread mode or on one executor, such as a
 ///   thread-local, or a `static` under embassy-sync's `ThreadModeRawMutex`.
 ///   `CriticalSectionRawMutex` is fine.
-/// - The program's critical section masks PendSV. One that masks only the NVIC's interrupts, as
-///   under a Nordic SoftDevice, does not.
+/// - The program's critical section masks PendSV, or on RISC-V the software interrupt. One that
+///   masks only the NVIC's interrupts, as under a Nordic SoftDevice, does not.
+/// - On RISC-V the software interrupt never interrupts another handler.
 /// - On an RP2040 the `rp2040` feature is on, which saves the divider for it. If it uses the
 ///   interpolators, no other task uses them.
-/// - From ARMv8-M's Non-secure state, it calls Secure code only in [`without_preemption`], since
-///   all tasks share one Secure stack.
-/// - `stack` is large enough. An overflow is found at the next switch and stops the program with
-///   the task's name, but by then it may have overwritten the memory below.
+/// - On ARMv8-M it calls the other security state only in [`without_preemption`], since all tasks
+///   share that state's stack.
+/// - `stack` is large enough, unless the core is ARMv8-M Mainline and `stack-guard` is on. An
+///   overflow stops the program with the task's name, but may first overwrite the memory below.
 /// - With `std`, it does not call `busy` inside a critical section, which there excludes other
 ///   threads only.
 #[inline]
@@ -104,7 +108,30 @@ pub unsafe fn spawn_preemptible<F, const BYTES: usize>(
 where
     F: Future<Output: Send> + Send + 'static,
 {
+    const { require_support() };
     stack.0.spawn(Request::new(task, true), future)
+}
+
+/// Each public way to spawn asks for itself, so that the error points to its caller's line.
+#[expect(clippy::assertions_on_constants, reason = "only a spawn may fail")]
+pub(super) const fn require_support() {
+    assert!(
+        context::IS_SUPPORTED,
+        "adm's `preempt` works on Cortex-M, on 32-bit RISC-V and with `std`. On this target, \
+         declare the task's `stretch` in place of `preemptible`, and start it with `spawn_static!`"
+    );
+}
+
+/// In a fault's handler, panics with the name of the preemptible task whose stack has overflowed.
+/// It returns if the fault has another cause.
+///
+/// Call it first in `HardFault` on ARMv6-M, and in the handler of a store fault on RISC-V. On other
+/// Cortex-M cores adm has handlers of its own, and `HardFault` gets only an overflow in a critical
+/// section.
+#[cfg(feature = "stack-guard")]
+#[inline]
+pub fn report_stack_overflow() {
+    context::report_overflow();
 }
 
 /// Runs `call` with no switch to another task. Unlike a critical section, it leaves interrupts on

@@ -7,10 +7,10 @@
 
 use core::future::Future;
 
-use super::stack::{Stack, spawn_preemptible};
+use super::stack::{Stack, require_support};
 use crate::model::task::Task;
 use crate::spawn::join::JoinHandle;
-use crate::spawn::request::SpawnError;
+use crate::spawn::request::{Request, SpawnError};
 
 /// Proof that the program is fit for preemption. With it, safe code spawns preemptible tasks.
 ///
@@ -35,8 +35,8 @@ use crate::spawn::request::SpawnError;
 pub struct Preemption(());
 
 impl Preemption {
-    /// Makes the promises of [`spawn_preemptible`] for every task that is spawned with this value
-    /// or a copy of it. It does nothing at run time.
+    /// Makes the promises of [`spawn_preemptible`](crate::spawn_preemptible) for every task that is
+    /// spawned with this value or a copy of it. It does nothing at run time.
     ///
     /// # Safety
     /// For the whole program, with its libraries:
@@ -46,10 +46,13 @@ impl Preemption {
     /// - The critical section masks every interrupt of its core. A Nordic SoftDevice's does not.
     /// - On an RP2040 the `rp2040` feature is on, and an interpolator that a preemptible task uses
     ///   is used by no other task.
-    /// - In ARMv8-M's Non-secure state, a preemptible task calls Secure code only in
+    /// - On ARMv8-M, a preemptible task calls the other security state only in
     ///   [`without_preemption`](crate::without_preemption).
-    /// - Every [`Stack`] is large enough for its task. An overflow is found at the next switch, but
-    ///   by then safe code may have overwritten the memory below. With `std` this is not needed.
+    /// - On RISC-V, the software interrupt never interrupts another handler.
+    /// - Every [`Stack`] is large enough for its task, and on RISC-V for the handlers that interrupt
+    ///   it. Otherwise safe code can overwrite the memory below before adm stops the program. Only
+    ///   `std`, and `stack-guard` on ARMv8-M Mainline, lift this promise: the guard of an MPU or a
+    ///   PMP catches most overflows, but one large frame can reach past it.
     /// - With `std`, no task calls [`busy`](crate::busy) inside a critical section.
     pub const unsafe fn new() -> Self {
         Self(())
@@ -57,7 +60,8 @@ impl Preemption {
 
     /// Starts `future` as a task that can be suspended anywhere, on `stack`.
     ///
-    /// It is [`spawn_preemptible`] with the promises already made, and fails or panics as that does.
+    /// It is [`spawn_preemptible`](crate::spawn_preemptible) with the promises already made, and
+    /// fails or panics as that does.
     #[inline]
     pub fn spawn<F, const BYTES: usize>(
         self,
@@ -68,7 +72,7 @@ impl Preemption {
     where
         F: Future<Output: Send> + Send + 'static,
     {
-        // SAFETY: the invariant.
-        unsafe { spawn_preemptible(task, stack, future) }
+        const { require_support() };
+        stack.0.spawn(Request::new(task, true), future)
     }
 }

@@ -65,9 +65,10 @@ impl<const N: usize> Executor<N> {
                 cfg!(any(
                     feature = "std",
                     feature = "single-core",
+                    all(feature = "dual-core", target_os = "none"),
                     all(feature = "rp2040", target_os = "none")
                 )),
-                "adm must know your cores: enable its `single-core` or `rp2040` feature"
+                "adm must know your cores: enable its `single-core` or `rp2040` feature, or `dual-core`"
             );
         }
         #[cfg(target_os = "none")]

@@ -1,7 +1,7 @@
 //! The platform without `std`: executors are static, and there is one running on each core at most.
 //!
 //! # Invariants
-//! The port is written once, before any other context can reach the executor.
+//! The port and the core are written once, before any other context can reach the executor.
 
 #![allow(unsafe_code)]
 
@@ -42,6 +42,9 @@ pub(crate) fn serve_timers(_port: &dyn Port, _now: Ticks) -> Ticks {
 
 pub(crate) struct Platform {
     port: Cell<Option<&'static dyn Port>>,
+    /// The executor's.
+    #[cfg(feature = "dual-core")]
+    core: Cell<usize>,
 }
 
 // SAFETY: the invariant.
@@ -51,6 +54,8 @@ impl Platform {
     pub(crate) const fn new() -> Self {
         Self {
             port: Cell::new(None),
+            #[cfg(feature = "dual-core")]
+            core: Cell::new(0),
         }
     }
 
@@ -58,6 +63,8 @@ impl Platform {
     /// Nothing else may be using the executor, or have a waker of it yet.
     pub(crate) unsafe fn set_port(&self, port: &'static dyn Port) {
         self.port.set(Some(port));
+        #[cfg(feature = "dual-core")]
+        self.core.set(cpu::core());
     }
 
     #[inline]
@@ -75,6 +82,10 @@ impl Platform {
     pub(super) fn ring(&self) {
         if let Some(port) = self.port.get() {
             port.ring();
+        }
+        #[cfg(feature = "dual-core")]
+        if cpu::core() != self.core.get() {
+            cpu::software_interrupt::raise(self.core.get());
         }
     }
 

@@ -6,6 +6,7 @@ import { test } from 'node:test';
 import { Pico } from '../../../emulator/rp2040/pico.js';
 import { skipLaps } from '../../../emulator/rp2040/spin.js';
 import { build } from './harness.js';
+import { PANICS } from './preemption/scenarios.js';
 
 const ELF = build('preemption', 'rules');
 const SWI_IRQ_0 = 26;
@@ -47,9 +48,7 @@ function sweep(pico) {
 /** The rules that do not simply exit with 0. @type {Record<string, (pico: Pico) => void>} */
 const SPECIAL = {
   no_instruction_loses_a_wake: sweep,
-  an_overflow_that_has_returned_stops_the_program: panics('task `deep` has overflowed its stack'),
-  an_overflow_past_the_guard_stops_the_program: panics('task `deep` has overflowed its stack'),
-  an_executor_on_a_task_stack_stops_the_program: panics('task `deep` is preemptible, so it cannot run an executor'),
+  ...Object.fromEntries(Object.entries(PANICS).map(([rule, message]) => [rule, panics(message)])),
 };
 
 // The firmware says how many there are when it asks which to run.

@@ -1,7 +1,14 @@
-/* QEMU's RISC-V `virt` board, which loads the whole image into zeroed RAM and starts at its base. */
-ENTRY(_start)
-SECTIONS {
-    . = 0x80000000;
-    .text : { KEEP(*(.start)) *(.text .text.*) }
-    .rodata : { *(.rodata .rodata.*) }
+/* QEMU's RISC-V `virt` board, for riscv-rt. */
+MEMORY {
+    RAM : ORIGIN = 0x80000000, LENGTH = 4M
 }
+
+REGION_ALIAS("REGION_TEXT", RAM);
+REGION_ALIAS("REGION_RODATA", RAM);
+REGION_ALIAS("REGION_DATA", RAM);
+REGION_ALIAS("REGION_BSS", RAM);
+REGION_ALIAS("REGION_HEAP", RAM);
+REGION_ALIAS("REGION_STACK", RAM);
+
+_max_hart_id = 1;
+_hart_stack_size = 64K;

@@ -50,6 +50,13 @@ pub(super) fn level() -> u32 {
     ipsr
 }
 
+/// Orders accesses to memory and to devices.
+#[inline]
+pub(super) fn barrier() {
+    // SAFETY: a barrier.
+    unsafe { asm!("dsb", options(nostack, preserves_flags)) };
+}
+
 #[inline]
 pub(crate) fn ring() {
     // SAFETY: a barrier and a hint. The barrier lets the other core see the flag before the event.

@@ -1,4 +1,4 @@
-//! Any other processor: one core, no handlers that can be told apart, and a sleep that spins.
+//! Any other processor: no cores or handlers that can be told apart, and a sleep that spins.
 
 use core::sync::atomic::Ordering;
 
@@ -10,6 +10,10 @@ pub(super) fn core() -> usize {
 
 pub(super) fn level() -> u32 {
     0
+}
+
+pub(super) fn barrier() {
+    core::sync::atomic::fence(Ordering::SeqCst);
 }
 
 pub(crate) fn ring() {}

@@ -1,8 +1,8 @@
 //! 32-bit RISC-V in machine mode: the hart, telling a handler, and sleep on `wfi`.
 //!
 //! # Invariants
-//! The hart is in machine mode. Of its state only MPIE is changed, and that is put back before any
-//! `mret` of the caller's.
+//! The hart is in machine mode. Of its state only MIE and MPIE are changed, and they are put back
+//! before any `mret` of the caller's.
 
 #![allow(unsafe_code)]
 
@@ -59,15 +59,33 @@ impl Drop for Unmarked {
     }
 }
 
-/// Only an interrupt can be ringing, and that has already ended the `wfi`.
+/// Orders accesses to memory and to devices.
+#[inline]
+pub(super) fn barrier() {
+    // SAFETY: a barrier.
+    unsafe { asm!("fence", options(nostack)) };
+}
+
+/// An interrupt that rings has already ended the `wfi`, and the other hart raises one.
 pub(crate) fn ring() {}
 
-/// `wfi` ends on a pending interrupt even while masked, so none fits between load and sleep.
+/// `wfi` ends on a pending interrupt even while masked, so none fits between load and sleep. A
+/// critical section would keep the other hart out for the whole sleep.
 pub(crate) fn sleep_while(all_clear: &AtomicBool) {
-    critical_section::with(|_| {
-        if all_clear.load(Ordering::Relaxed) {
-            // SAFETY: a hint.
-            unsafe { asm!("wfi", options(nostack)) };
+    if super::IS_DUAL && !super::software_interrupt::is_supplied() {
+        // Nothing could end a `wfi` for the other hart.
+        while all_clear.load(Ordering::Relaxed) {
+            core::hint::spin_loop();
         }
-    });
+        return;
+    }
+    let before: u32;
+    // SAFETY: it masks interrupts, gives a hint, and puts the mask back as it was.
+    unsafe {
+        asm!("csrrci {}, mstatus, {}", out(reg) before, const MIE, options(nostack));
+        if all_clear.load(Ordering::Relaxed) {
+            asm!("wfi", options(nostack));
+        }
+        asm!("csrs mstatus, {}", in(reg) before & MIE, options(nostack));
+    }
 }

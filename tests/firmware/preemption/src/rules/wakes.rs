@@ -5,7 +5,6 @@ use core::pin::pin;
 use core::sync::atomic::Ordering::Relaxed;
 
 use adm::{Config, Task, TaskSet, Value, ms, secs, us};
-use embassy_rp::interrupt;
 use embassy_sync::blocking_mutex::raw::CriticalSectionRawMutex;
 use embassy_sync::signal::Signal;
 use portable_atomic::AtomicU32;
@@ -96,11 +95,13 @@ pub fn a_listener_is_not_polled_until_its_event() {
     });
 }
 
-/// The driver raises it twice, the second time after each number of instructions in turn.
-#[interrupt]
-fn SWI_IRQ_0() {
+/// An interrupt calls it twice, the second time after each number of instructions in turn. It gives
+/// the count that the task must then see.
+pub fn raise() -> u32 {
     static RAISED: AtomicU32 = AtomicU32::new(0);
-    EVENT.signal(RAISED.fetch_add(1, Relaxed) + 1);
+    let count = RAISED.fetch_add(1, Relaxed) + 1;
+    EVENT.signal(count);
+    count
 }
 
 pub fn no_instruction_loses_a_wake() {
@@ -109,9 +110,10 @@ pub fn no_instruction_loses_a_wake() {
     run(&TASKS, async {
         let listener = start(PATIENT, 0, async {
             loop {
-                board::mark(1, adm::job_on(EVENT.wait()).await);
+                crate::sweep::saw(adm::job_on(EVENT.wait()).await);
             }
         });
+        crate::sweep::start();
         listener.await.unwrap()
     });
 }

@@ -1,20 +1,16 @@
-//! The rules of preemption, one on one port in each boot. The driver picks them.
-#![no_std]
-#![no_main]
+//! The rules of preemption, for every chip. The program's root has what differs between them.
 
 mod ending;
 mod order;
 mod sharing;
 mod stacks;
-mod wakes;
-
-use core::sync::atomic::Ordering::Relaxed;
+pub mod wakes;
 
 macro_rules! rules {
     ($($module:ident::$rule:ident,)*) => { &[$((stringify!($rule), $module::$rule)),*] };
 }
 
-const RULES: &[(&str, fn())] = rules![
+pub const RULES: &[(&str, fn())] = rules![
     order::an_arrival_suspends_a_plain_loop,
     order::a_loop_in_set_up_code_is_suspended_too,
     order::a_closed_window_overtakes_the_preemptor,
@@ -39,14 +35,3 @@ const RULES: &[(&str, fn())] = rules![
     stacks::an_overflow_past_the_guard_stops_the_program,
     stacks::an_executor_on_a_task_stack_stops_the_program,
 ];
-
-#[cortex_m_rt::entry]
-fn main() -> ! {
-    preemption::boot();
-    let index = board::mark(0, 2 * RULES.len() as u32) as usize;
-    let ((name, rule), port) = (RULES[index / 2], index % 2);
-    preemption::ON_EMBASSY_PORT.store(port == 1, Relaxed);
-    board::println!("{name} on {}", ["Rp2040Alarm", "Embassy"][port]);
-    rule();
-    board::exit(0)
-}

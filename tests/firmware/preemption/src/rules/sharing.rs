@@ -113,7 +113,7 @@ pub fn without_preemption_no_task_runs_and_interrupts_stay_on() {
     async fn write() {
         adm::next_job().await;
         adm::without_preemption(|| {
-            assert!(cortex_m::register::primask::read().is_active());
+            assert!(crate::interrupts_are_enabled());
             spin(ms(3));
             assert!(!HIGH_RAN.load(Acquire));
         });

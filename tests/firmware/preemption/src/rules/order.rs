@@ -3,7 +3,6 @@
 use core::sync::atomic::Ordering::Relaxed;
 
 use adm::{Config, Duration, Monitor, Policy, Task, TaskSet, Value, ms, us};
-use cortex_m::peripheral::syst::SystClkSource;
 use embassy_sync::once_lock::OnceLock;
 use portable_atomic::AtomicU32;
 use preemption::{assert_about, hang, once, one_job, run, spin, start};
@@ -106,8 +105,7 @@ pub fn a_preempted_background_task_still_yields_its_turn() {
 static MONITOR: OnceLock<Monitor> = OnceLock::new();
 
 /// Looks every 2 ms. The first task that it finds must be the cooperative one.
-#[cortex_m_rt::exception]
-fn SysTick() {
+fn look() {
     if let Some(name) = MONITOR.try_get().and_then(Monitor::stuck) {
         assert_eq!(name, "stuck");
         board::exit(0);
@@ -125,12 +123,7 @@ pub fn the_monitor_names_only_a_cooperative_runaway() {
         MONITOR.init(Monitor::current()).unwrap();
         start(LONG, 0, one_job(ms(10)));
         let stuck = adm::spawn_static!(STUCK, stuck()).unwrap();
-        let mut timer = cortex_m::Peripherals::take().unwrap().SYST;
-        timer.set_clock_source(SystClkSource::Core);
-        timer.set_reload(250_000);
-        timer.clear_current();
-        timer.enable_interrupt();
-        timer.enable_counter();
+        crate::start_ticking(look);
         stuck.await.unwrap();
     });
 }

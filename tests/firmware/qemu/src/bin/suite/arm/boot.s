@@ -26,6 +26,12 @@ non_secure:
     str r2, [r0, #0x1c]     @ BLK_LUT: these blocks are Non-secure
     subs r1, #1
     bpl 1b
+    ldr r0, =0x50080070     @ APBNSPPC0: so are the two timers
+    movs r1, #3
+    str r1, [r0]
+    ldr r0, =0xe000e380     @ NVIC_ITNS0: and the second one's interrupt
+    movs r1, #0x10
+    str r1, [r0]
     ldr r0, =0xe000edd0     @ SAU_CTRL: ALLNS
     movs r1, #2
     str r1, [r0]
