@@ -39,7 +39,12 @@ impl ToTokens for Key {
         let Self {
             name, arguments, ..
         } = self;
-        tokens.extend(quote_spanned!(name.span()=> #name(#arguments)));
+        let arguments = arguments.iter().map(|argument| match argument {
+            // In a pool's loop it would not be `'static` otherwise.
+            Expr::Reference(_) => quote_spanned!(name.span()=> const { #argument }),
+            _ => argument.to_token_stream(),
+        });
+        tokens.extend(quote_spanned!(name.span()=> #name(#(#arguments),*)));
     }
 }
 

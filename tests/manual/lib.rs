@@ -8,6 +8,7 @@ macro_rules! pages {
 
 pages! {
     readme = "README.md",
+    attributes = "docs/attributes.md",
     tasks = "docs/tasks.md",
     overload = "docs/overload.md",
     testing = "docs/testing.md",

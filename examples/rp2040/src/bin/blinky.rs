@@ -2,14 +2,11 @@
 #![no_std]
 #![no_main]
 
-use adm::{Executor, Task, TaskSet, ms, us};
+use adm::{ms, us};
 use board as _;
 use embassy_rp::gpio::{Level, Output};
 
-const BLINK: Task = Task::periodic("blink", ms(500)).wcet(us(50));
-static TASKS: TaskSet<1> = TaskSet::isolated([BLINK]);
-static EXECUTOR: Executor<1> = Executor::new();
-
+#[adm::task(periodic = ms(500), wcet = us(50))]
 async fn blink(mut led: Output<'static>) {
     loop {
         adm::next_job().await;
@@ -17,11 +14,8 @@ async fn blink(mut led: Output<'static>) {
     }
 }
 
-#[cortex_m_rt::entry]
-fn main() -> ! {
+#[adm::main]
+async fn main() {
     let p = embassy_rp::init(Default::default());
-    EXECUTOR.run(&TASKS, &adm::port::Embassy, async {
-        adm::spawn_static!(BLINK, blink(Output::new(p.PIN_25, Level::Low))).unwrap();
-        core::future::pending().await
-    })
+    adm::spawn!(blink(Output::new(p.PIN_25, Level::Low))).unwrap();
 }
