@@ -28,6 +28,8 @@
 //! | start a task | `spawn`, [`spawn_static!`], `Preemption::spawn` |
 //! | wait for a job | [`next_job`], [`job_on`], [`Trigger`] |
 //! | share the CPU | [`checkpoint`], [`yield_now`], [`sleep`], [`timeout`], [`Mutex`] |
+//! | change a rate | [`set_period`], [`set_rate`], [`pause`], [`resume`] |
+//! | find the numbers to declare | `measurements`, `load`, `live_tasks`, `reset_stats` |
 //! | observe | [`stats`], [`mode`], [`on_event`], [`Monitor`], [`Recorder`], `trace::Trace` |
 //!
 //! # Interrupts
@@ -38,9 +40,11 @@
 //! # Features
 //! | feature | what it adds |
 //! |---|---|
-//! | `std` (default) | `run`, `testing` and `trace`; implies `alloc` |
+//! | `std` (default) | `run`, `testing` and `trace`; implies `alloc`, `large-sets` and `measure` |
 //! | `host-driver` (default) | an `embassy_time` driver that follows the calling thread's executor. A binary has one driver, so turn it off if you bring another |
 //! | `alloc` | `spawn`, and background tasks without limit |
+//! | `large-sets` | room for 128 tasks in a set, in place of 64 |
+//! | `measure` | `measurements`, `load`, `live_tasks`, `reset_stats`, the longest job, hold and suspension in [`Stats`], and the statistics of background tasks |
 //! | `single-core` | your promise that one core and one thread run this program. Memory safety rests on it. Off Cortex-M, it also promises that interrupt handlers keep to the uses listed above, which RISC-V checks if they do not nest. A second core is noticed on the RP2040, the RP2350 and RISC-V |
 //! | `dual-core` | an executor on each of two cores, which the program tells apart with `port::Cores` |
 //! | `rp2040` | tells the two cores apart, and saves the divider on preemption |
@@ -121,10 +125,15 @@ pub use preempt::stack::{Stack, spawn_preemptible, without_preemption};
 #[cfg(feature = "preempt")]
 pub use preempt::token::Preemption;
 pub use services::checkpoint::{checkpoint, work, yield_now};
+#[cfg(feature = "measure")]
+pub use services::measure::{Load, live_tasks, load, reset_stats};
 pub use services::monitor::Monitor;
 pub use services::mutex::{Mutex, MutexGuard};
+pub use services::rates::{pause, resume, set_period, set_rate};
 pub use services::sleep::{now, sleep, sleep_until, timeout};
 pub use services::statistics::{Protection, is_protected, mode, on_event, set_value, stats};
+#[cfg(feature = "measure")]
+pub use services::table::measurements;
 pub use services::watchdog::feed_watchdog;
 pub use spawn::exit::JoinError;
 #[cfg(feature = "alloc")]

@@ -10,6 +10,7 @@ pages! {
     readme = "README.md",
     attributes = "docs/attributes.md",
     tasks = "docs/tasks.md",
+    systems = "docs/systems.md",
     overload = "docs/overload.md",
     testing = "docs/testing.md",
 }

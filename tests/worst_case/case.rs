@@ -18,8 +18,21 @@ pub enum Release {
     Periodic,
     Trigger,
     JobOn,
+    Service,
+    BestEffort,
     Background,
 }
+
+/// What is done to a periodic task's rate.
+#[derive(Clone, Copy, Debug)]
+pub enum Change {
+    Pause,
+    Resume,
+    /// To this much more than its declared period.
+    Slow(u64),
+}
+
+pub const MUTEXES: [&str; 2] = ["one", "two"];
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Yields {
@@ -55,6 +68,11 @@ pub struct Spec {
     /// How often, and for how long in all.
     pub suspends: (u8, u64),
     pub hold: u64,
+    /// If it names its mutexes: for each that it locks, by how much that hold is shorter.
+    pub locks: Option<[Option<u64>; 2]>,
+    pub jitter: u64,
+    /// When its rate is changed, and how.
+    pub changes: Vec<(u64, Change)>,
     pub deadline: u64,
     /// By how much the period is longer than the deadline.
     pub rest: u64,
@@ -90,11 +108,25 @@ pub struct Case {
 impl Spec {
     pub fn period(&self) -> u64 {
         // An event at the very instant that the last job ends could find no one listening.
-        self.deadline + self.rest.max(u64::from(self.release == Release::JobOn))
+        self.deadline + self.jitter + self.rest.max(u64::from(self.release == Release::JobOn))
     }
 
+    /// Whether the analysis covers it.
     pub fn is_ranked(&self) -> bool {
-        self.release != Release::Background
+        !matches!(self.release, Release::Background | Release::BestEffort)
+    }
+
+    /// Whether only the executor can tell when its jobs arrive.
+    pub fn has_unplanned_jobs(&self) -> bool {
+        matches!(self.release, Release::Service | Release::BestEffort) || !self.changes.is_empty()
+    }
+
+    /// For how long it may hold this mutex, or zero.
+    pub fn hold_of(&self, mutex: usize) -> u64 {
+        match self.locks.map_or(Some(0), |locks| locks[mutex]) {
+            Some(shorter) if self.hold > 0 => self.hold.saturating_sub(shorter).max(1),
+            _ => 0,
+        }
     }
 
     /// The longest that it may keep the executor out, without the overhead.
@@ -114,7 +146,14 @@ impl Spec {
         let (name, period) = (NAMES[index], us(self.period()));
         let mut task = match self.release {
             Release::Periodic => Task::periodic(name, period).offset(us(self.jobs[0].at.max(1))),
-            Release::Trigger | Release::JobOn => Task::sporadic(name, period),
+            Release::Trigger | Release::JobOn => {
+                Task::sporadic(name, period).jitter(us(self.jitter))
+            }
+            Release::Service => Task::service(name, period),
+            Release::BestEffort => Task::periodic(name, us(self.rest + 5))
+                .offset(us(self.jobs[0].at.max(1)))
+                .wcet(us(self.wcet))
+                .best_effort(),
             Release::Background => Task::background(name),
         };
         task = match self.yields {
@@ -122,7 +161,14 @@ impl Spec {
             Yields::Stretch(stretch) => task.stretch(us(stretch)),
             Yields::Preemptible => task.preemptible(),
         };
-        task = (task.holds(us(self.hold))).suspends(self.suspends.0, us(self.suspends.1));
+        task = task.suspends(self.suspends.0, us(self.suspends.1));
+        task = match self.locks {
+            None => task.holds(us(self.hold)),
+            Some(_) => {
+                let locks = [0, 1].map(|mutex| (MUTEXES[mutex], us(self.hold_of(mutex))));
+                task.locks(Vec::from_iter(locks.into_iter().filter(|it| it.1 > us(0))).leak())
+            }
+        };
         if !self.is_ranked() {
             return task;
         }
@@ -137,17 +183,20 @@ impl Spec {
 
     /// The arrivals of its listed jobs, and then one in each period.
     pub fn arrivals(&self) -> impl Iterator<Item = u64> + '_ {
-        let mut last = None;
+        // The earliest that the next may come, with all the jitter that is left.
+        let (mut last, mut earliest) = (None, 0);
         (0..).map(move |number| {
             let job = self.jobs.get(number);
-            let is_free = self.is_faulty || !self.is_ranked();
+            let is_free = self.is_faulty || !self.is_ranked() || self.release == Release::Service;
             let at = match (last, job) {
                 (None, _) => self.jobs[0].at.max(1),
                 (Some(last), Some(job)) if self.release != Release::Periodic => {
-                    job.at.max(last + if is_free { 0 } else { self.period() })
+                    job.at.max(if is_free { last } else { earliest })
                 }
-                (Some(last), _) => last + self.period(),
+                _ => earliest,
             };
+            let leeway = last.map_or(self.jitter, |_| at.saturating_sub(earliest));
+            earliest = at + self.period() - leeway.min(self.jitter);
             *last.insert(at)
         })
     }

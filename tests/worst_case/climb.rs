@@ -180,15 +180,19 @@ fn describe(attack: &impl Attack, case: &Case) -> String {
         let kind = if spec.is_faulty { "faulty" } else { "sound" };
         let _ = writeln!(
             text,
-            "{}: {kind}, {:?}, {:?}, suspends {:?}, holds {}, allowance {:?}, sheds {}, wakes {:?}",
+            "{}: {kind}, {:?}, {:?}, suspends {:?}, holds {} {:?}, jitter {}, allowance {:?}, sheds {}, \
+             wakes {:?}, changes {:?}",
             NAMES[index],
             spec.release,
             spec.yields,
             spec.suspends,
             spec.hold,
+            spec.locks,
+            spec.jitter,
             spec.allowance,
             spec.sheds,
-            spec.wakes
+            spec.wakes,
+            spec.changes
         );
         for (steps, (at, end)) in programs(case, index).iter().zip(&outcome.jobs[index]) {
             let _ = writeln!(text, "    from {at} to {end:?}: {steps:?}");

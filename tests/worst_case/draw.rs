@@ -75,6 +75,9 @@ pub fn declarations(rng: &mut Rng, policy: Policy, features: Features) -> Case {
             wcet,
             suspends: (times, asleep),
             hold: u64::from(holds) * rng.u64(1..=longest + asleep),
+            locks: None,
+            jitter: 0,
+            changes: Vec::new(),
             deadline: 0,
             rest: up_to(rng, 60),
             laxity: u64::from(is_roomy || rng.u8(..4) == 0) * rng.u64(0..40),
@@ -251,6 +254,10 @@ pub fn change_behaviour(rng: &mut Rng, case: &mut Case, instants: &[u64]) {
             spec.wakes.push((at, time));
         }
         9 if !spec.wakes.is_empty() => drop(spec.wakes.remove(rng.usize(..spec.wakes.len()))),
+        11 | 12 if !spec.changes.is_empty() => {
+            let change = rng.usize(..spec.changes.len());
+            spec.changes[change].0 = at;
+        }
         10 if rng.bool() => spec.jobs[number].fills ^= true,
         10 if case.revalues.is_some() => case.revalues.as_mut().unwrap().0 = at,
         _ => change_steps(rng, spec, number),

@@ -1,9 +1,9 @@
 //! With no fault, no job takes longer than its demand, every policy is DMS, and there is no alert.
 
-use adm::{Policy, Window, us};
+use adm::{Event, Policy, Window, us};
 use fastrand::Rng;
 
-use super::case::{Case, NAMES, Set, Spec, Step, Yields};
+use super::case::{Case, NAMES, Release, Set, Spec, Step, Yields};
 use super::climb::{Attack, Verdict, assert_holds};
 use super::draw::{Features, declarations, give_jobs};
 use super::family;
@@ -30,13 +30,15 @@ pub fn keep_within_limits(case: &mut Case) {
 pub fn judge_demands(case: &Case, set: &Set) -> Verdict {
     let outcome = run(case, set, end_of(case));
     let (mut excess, mut broken) = (0, None);
-    for (rank, task) in set.iter().enumerate() {
+    for (rank, task) in set.iter().enumerate().take(case.ranked()) {
         let (response, demand) = (outcome.worst_response(rank, 0), task.demand().as_micros());
         if rank == case.victim {
             excess = response as i64 - demand as i64;
         }
         if response > demand {
             broken = Some(format!("`{}` takes {response}", NAMES[rank]));
+        } else if outcome.sim.stats(task.task()).late() > 0 {
+            broken = Some(format!("`{}` counts as late", NAMES[rank]));
         }
     }
     Verdict {
@@ -46,7 +48,7 @@ pub fn judge_demands(case: &Case, set: &Set) -> Verdict {
     }
 }
 
-struct Demand;
+pub struct Demand;
 
 impl Attack for Demand {
     fn draw(&self, rng: &mut Rng) -> Option<Case> {
@@ -121,7 +123,7 @@ fn no_job_waits_too_long_for_holders_that_suspend() {
     assert_holds(&Sleepers, 2, 100, 300);
 }
 
-struct SameAsDms(Policy);
+pub struct SameAsDms(pub Policy);
 
 /// When each piece of computation ended, and whose it was.
 fn schedule(outcome: &Outcome) -> Vec<(u64, usize, Step)> {
@@ -154,7 +156,9 @@ impl Attack for SameAsDms {
         let expected = schedule(&run(&plain, &plain.set()?, end_of(case)));
         let mut verdict = judge_demands(case, set);
         let mut events = verdict.outcome.events.iter();
-        if let Some(alert) = events.find(|event| event.kind.is_alert()) {
+        let is_best_effort = |rank| case.tasks[usize::from(rank)].release == Release::BestEffort;
+        let is_alert = |it: &&Event| it.kind.is_alert() && !it.rank.is_some_and(is_best_effort);
+        if let Some(alert) = events.find(is_alert) {
             verdict.broken = Some(format!("an alert: {alert}"));
         } else if schedule(&verdict.outcome) != expected {
             verdict.broken = Some(format!("DMS gives {expected:?}"));

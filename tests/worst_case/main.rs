@@ -6,6 +6,7 @@ mod definitions;
 mod draw;
 mod family;
 mod fault_free;
+mod kinds;
 mod plots;
 mod program;
 mod protection;

@@ -20,13 +20,25 @@ struct Program<'a> {
     longest_stretch: u64,
     stretch_left: u64,
     held: [bool; 2],
-    hold_left: u64,
+    /// By mutex, while its hold lasts.
+    hold_left: [Option<u64>; 2],
     hold_sleeps: u8,
 }
 
 /// The steps of `job` as they run. Unless it `is_lawful`, it keeps only to its stretch and its
 /// hold time. The job spends the overhead itself, in any stretch.
 pub fn trim(case: &Case, spec: &Spec, job: &Job, is_lawful: bool) -> Vec<Step> {
+    trim_to(
+        case,
+        spec,
+        job,
+        is_lawful.then_some(spec.wcet + case.overhead),
+    )
+}
+
+/// The same for a job that is lawful if it has this much CPU time.
+pub fn trim_to(case: &Case, spec: &Spec, job: &Job, cpu: Option<u64>) -> Vec<Step> {
+    let is_lawful = cpu.is_some();
     let longest_stretch = match spec.yields {
         Yields::Preemptible => PLENTY,
         _ => spec.stretch() + case.overhead,
@@ -35,14 +47,14 @@ pub fn trim(case: &Case, spec: &Spec, job: &Job, is_lawful: bool) -> Vec<Step> {
         spec,
         steps: Vec::new(),
         job: Left {
-            cpu: spec.wcet + case.overhead,
+            cpu: cpu.unwrap_or(PLENTY),
             sleeps: spec.suspends.0,
             asleep: spec.suspends.1,
         },
         longest_stretch,
         stretch_left: longest_stretch,
         held: [false; 2],
-        hold_left: 0,
+        hold_left: [None; 2],
         hold_sleeps: 0,
     };
     if !is_lawful {
@@ -57,7 +69,9 @@ pub fn trim(case: &Case, spec: &Spec, job: &Job, is_lawful: bool) -> Vec<Step> {
             Step::Run(time) => program.run(time),
             Step::Sleep(time) => program.sleep(time),
             Step::Checkpoint => program.stretch_left = 0,
-            Step::Lock(mutex) if spec.hold > 0 => program.lock(mutex % case.mutexes),
+            Step::Lock(mutex) if spec.hold_of(mutex % case.mutexes) > 0 => {
+                program.lock(mutex % case.mutexes)
+            }
             Step::Unlock(mutex) => program.unlock(mutex % case.mutexes),
             Step::Spin(stretch) if !is_lawful => {
                 program.unlock_from(0);
@@ -85,12 +99,15 @@ impl Program<'_> {
         self.held != [false; 2]
     }
 
+    /// Takes as much of `time` as the holds have left.
+    fn spend_holds(&mut self, time: u64) -> u64 {
+        let time = self.hold_left.iter().flatten().fold(time, |a, &b| a.min(b));
+        (self.hold_left.iter_mut().flatten()).for_each(|left| *left -= time);
+        time
+    }
+
     fn run(&mut self, time: u64) {
-        let mut time = time.min(self.job.cpu);
-        if self.holds() {
-            time = time.min(self.hold_left);
-            self.hold_left -= time;
-        }
+        let mut time = self.spend_holds(time.min(self.job.cpu));
         self.job.cpu -= time;
         while time > 0 {
             if self.stretch_left == 0 {
@@ -105,17 +122,12 @@ impl Program<'_> {
     }
 
     fn sleep(&mut self, time: u64) {
-        let mut time = time.min(self.job.asleep);
-        if self.holds() {
-            time = time.min(self.hold_left) * u64::from(self.hold_sleeps > 0);
-        }
-        if time == 0 || self.job.sleeps == 0 {
+        let may_sleep = self.job.sleeps > 0 && (self.hold_sleeps > 0 || !self.holds());
+        let time = self.spend_holds(time.min(self.job.asleep) * u64::from(may_sleep));
+        if time == 0 {
             return;
         }
-        if self.holds() {
-            self.hold_left -= time;
-            self.hold_sleeps -= 1;
-        }
+        self.hold_sleeps -= u8::from(self.holds());
         self.job.sleeps -= 1;
         self.job.asleep -= time;
         self.stretch_left = self.longest_stretch;
@@ -126,8 +138,9 @@ impl Program<'_> {
     fn lock(&mut self, mutex: usize) {
         self.unlock_from(mutex);
         if !self.holds() {
-            (self.hold_left, self.hold_sleeps) = (self.spec.hold, self.spec.suspends.0);
+            (self.hold_left, self.hold_sleeps) = ([None; 2], self.spec.suspends.0);
         }
+        self.hold_left[mutex] = Some(self.spec.hold_of(mutex));
         self.held[mutex] = true;
         self.stretch_left = self.longest_stretch;
         self.steps.push(Step::Lock(mutex));
@@ -136,6 +149,9 @@ impl Program<'_> {
     fn unlock(&mut self, mutex: usize) {
         if std::mem::take(&mut self.held[mutex]) {
             self.steps.push(Step::Unlock(mutex));
+            // The first one's hold lasts for as long as one that was locked under it.
+            self.hold_left[1] = self.hold_left[1].filter(|_| self.held[1]);
+            self.hold_left[0] = self.hold_left[0].filter(|_| self.held != [false; 2]);
         }
     }
 

@@ -10,7 +10,7 @@ use super::fault_free::{end_of, keep_within_limits};
 use super::run::run;
 
 /// Whether the promise to `sound` holds whatever `other` does.
-fn may_fail(case: &Case, sound: usize, other: usize) -> bool {
+pub fn may_fail(case: &Case, sound: usize, other: usize) -> bool {
     let (own, spec) = (case.tasks[sound].cost, &case.tasks[other]);
     other != sound
         && match case.policy {
@@ -155,7 +155,8 @@ pub fn judge_protection(case: &Case, set: &Set) -> Option<Verdict> {
             let mut events = outcome.events.iter();
             events.any(|event| event.task == NAMES[rank] && event.kind == kind)
         };
-        if lateness(rank) > 0 || has(EventKind::Missed) {
+        let counted = outcome.sim.stats(case.tasks[rank].task(rank)).late();
+        if lateness(rank) > 0 || counted > 0 || has(EventKind::Missed) {
             broken = Some(format!("`{}` is late by {}", NAMES[rank], lateness(rank)));
             break;
         }
@@ -175,7 +176,7 @@ pub fn judge_protection(case: &Case, set: &Set) -> Option<Verdict> {
     })
 }
 
-fn attack(policy: Policy, mutexes: bool) -> Protection {
+pub fn attack(policy: Policy, mutexes: bool) -> impl Attack {
     Protection { policy, mutexes }
 }
 

@@ -17,9 +17,9 @@ const SMALL: u64 = 200;
 const END: u64 = 2800;
 const MOST_LOAD: f64 = 0.7;
 
-struct Recovery {
+pub struct Recovery {
     /// One task ends in an endless loop. Otherwise any number have faults that pass.
-    is_stuck: bool,
+    pub is_stuck: bool,
 }
 
 fn has_time_to_spare(case: &Case) -> bool {

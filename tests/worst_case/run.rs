@@ -7,9 +7,10 @@ use std::task::{Poll, Waker};
 
 use adm::testing::Sim;
 use adm::{Event, EventKind, Instant, Stack, Surge, Trigger, Value, us};
+use futures::future::Either;
 
-use super::case::{Case, Job, MOST_TASKS, Release, Set, Spec, Step, Yields};
-use super::program::trim;
+use super::case::{Case, Change, Job, MOST_TASKS, MUTEXES, Release, Set, Spec, Step, Yields};
+use super::program::{trim, trim_to};
 
 /// The most jobs that one task has in a run.
 const MOST_JOBS: usize = 256;
@@ -55,7 +56,7 @@ impl Outcome {
             let could_compute = |&task: &usize| {
                 let is_open = |job: &(u64, Option<u64>)| job.0 <= at && job.1 > Some(at);
                 let next = self.steps.iter().find(|step| step.1 == task && step.0 > at);
-                !case.tasks[task].sheds
+                !(case.tasks[task].sheds || case.tasks[task].release == Release::Service)
                     && self.jobs[task].iter().any(is_open)
                     && matches!(next, Some((_, _, Step::Run(_) | Step::Checkpoint)))
             };
@@ -88,7 +89,6 @@ struct Record {
     last_fault: u64,
 }
 
-#[derive(Default)]
 struct World {
     mutexes: [adm::Mutex<()>; 2],
     record: Mutex<Record>,
@@ -164,6 +164,56 @@ impl World {
         .await
     }
 
+    /// Gives the job's place in the record.
+    fn note_arrival(&self, task: usize, at: Instant) -> usize {
+        let jobs = &mut self.record().jobs[task];
+        jobs.push((at.as_micros(), None));
+        jobs.len() - 1
+    }
+
+    /// A service does one listed job for each event, and goes to sleep after each. A sound one
+    /// cuts its work short where its budget ends.
+    async fn serve(self: Arc<Self>, task: usize, case: Case) {
+        let (spec, mut period_ends, mut left) = (&case.tasks[task], 0, 0);
+        for number in 0.. {
+            let mut has_slept = number == 0;
+            let arrival = poll_fn(|cx| {
+                let arrival = adm::Job::current().unwrap().arrival();
+                if arrival.as_micros() >= period_ends {
+                    period_ends = arrival.as_micros() + spec.period();
+                    left = spec.wcet + case.overhead;
+                }
+                let inbox = &mut self.record().inboxes[task];
+                if std::mem::replace(&mut has_slept, true) && inbox.events > 0 {
+                    inbox.events -= 1;
+                    return Poll::Ready(arrival);
+                }
+                inbox.waker = Some(cx.waker().clone());
+                if inbox.events > 0 {
+                    cx.waker().wake_by_ref();
+                }
+                Poll::Pending
+            });
+            let (arrival, job) = (arrival.await, &spec.jobs[number.min(spec.jobs.len() - 1)]);
+            let is_lawful = !spec.is_faulty || number >= spec.jobs.len();
+            if is_lawful && left == 0 {
+                continue;
+            }
+            let steps = trim_to(&case, spec, job, is_lawful.then_some(left));
+            for step in &steps {
+                if let Step::Run(time) = step {
+                    left = left.saturating_sub(*time);
+                }
+            }
+            let place = self.note_arrival(task, arrival);
+            self.perform(task, &steps).await;
+            self.record().jobs[task][place].1 = Some(adm::now().as_micros());
+            if !is_lawful {
+                self.record().last_fault = adm::now().as_micros();
+            }
+        }
+    }
+
     async fn live(self: Arc<Self>, task: usize, spec: Spec, programs: Vec<Vec<Step>>) {
         let release = spec.release;
         if release == Release::Background {
@@ -178,7 +228,10 @@ impl World {
         loop {
             match self.job_or_chore(task, release).await {
                 Ok(job) => {
-                    let number = job.number() as usize;
+                    let mut number = job.number() as usize;
+                    if spec.has_unplanned_jobs() {
+                        number = self.note_arrival(task, job.arrival());
+                    }
                     let steps = &programs[number.min(programs.len() - 1)];
                     if job.run(self.perform(task, steps)).await.is_ok()
                         && let Some(job) = self.record().jobs[task].get_mut(number)
@@ -201,7 +254,11 @@ impl World {
 
 /// Runs until `end`.
 pub fn run(case: &Case, set: &Set, end: u64) -> Outcome {
-    let (mut sim, world) = (Sim::new(set), Arc::new(World::default()));
+    let mut sim = Sim::new(set);
+    let world = Arc::new(World {
+        mutexes: MUTEXES.map(|name| adm::Mutex::named(name, ())),
+        record: Mutex::default(),
+    });
     sim.record();
     for index in 0..case.tasks.len() {
         start(&mut sim, &world, case, index, end);
@@ -240,10 +297,10 @@ fn start(sim: &mut Sim, world: &Arc<World>, case: &Case, index: usize, end: u64)
         let (at, world) = (Instant::from_micros(at), world.clone());
         match spec.release {
             Release::Trigger => sim.interrupt(at, move || TRIGGERS[index].fire().unwrap()),
-            Release::JobOn => sim.interrupt(at, move || {
+            Release::JobOn | Release::Service => sim.interrupt(at, move || {
                 world.deliver(index, |inbox| inbox.events += 1);
             }),
-            Release::Periodic | Release::Background => {}
+            Release::Periodic | Release::BestEffort | Release::Background => {}
         }
     }
     for &(at, time) in &spec.wakes {
@@ -256,8 +313,20 @@ fn start(sim: &mut Sim, world: &Arc<World>, case: &Case, index: usize, end: u64)
             world.deliver(index, |inbox| inbox.chore = chore);
         });
     }
-    world.record().jobs.push(jobs);
-    let life = (world.clone()).live(index, spec.clone(), programs(case, index));
+    for &(at, change) in &spec.changes {
+        let period = spec.period();
+        sim.interrupt(Instant::from_micros(at), move || match change {
+            Change::Pause => adm::pause(task),
+            Change::Resume => adm::resume(task),
+            Change::Slow(by) => adm::set_period(task, us(period + by)).unwrap(),
+        });
+    }
+    let planned = jobs.into_iter().filter(|_| !spec.has_unplanned_jobs());
+    world.record().jobs.push(planned.collect());
+    let life = match spec.release {
+        Release::Service => Either::Left(world.clone().serve(index, case.clone())),
+        _ => Either::Right((world.clone()).live(index, spec.clone(), programs(case, index))),
+    };
     if spec.yields == Yields::Preemptible {
         // SAFETY: the tasks share only `World`, whose record is never locked across `busy`.
         sim.enter(|| unsafe { adm::spawn_preemptible(task, &STACKS[index], life) }.unwrap());

@@ -71,7 +71,7 @@ pub(crate) fn come_back(waker: &Waker, why: Again) {
 /// Burns CPU time. If that is `interruptible`, it stops when the task should give way, and gives
 /// what is left.
 pub(crate) fn burn(time: Ticks, interruptible: bool) -> Ticks {
-    let end = current::with(|kernel| kernel.cpu_time()).saturating_add(time);
+    let end = current::with(|kernel| kernel.progress()).saturating_add(time);
     let mut left = time;
     while left > 0 && !(interruptible && current::with(Kernel::should_give_way)) {
         // A real clock moves by itself.
@@ -83,7 +83,7 @@ pub(crate) fn burn(time: Ticks, interruptible: bool) -> Ticks {
                 simulation.pass_uninterrupted(task, since, left);
             }
         }
-        left = end.saturating_sub(current::with(|kernel| kernel.cpu_time()));
+        left = end.saturating_sub(current::with(|kernel| kernel.progress()));
     }
     left
 }
@@ -98,6 +98,14 @@ impl Kernel {
     /// A checkpoint, for a task that has time still to burn.
     pub(crate) fn should_give_way(&mut self) -> bool {
         !(HAS_INTERRUPTS && self.shared.all_clear.load(Relaxed)) && self.let_in(Stop::Burning)
+    }
+
+    /// A clock by which to burn time. Virtual time passes only for the task that burns it, and for
+    /// any interrupts that are charged.
+    #[inline]
+    fn progress(&self) -> Ticks {
+        let simulated = (self.simulation()).map(|it| self.clock() - it.interrupt_time());
+        simulated.unwrap_or_else(|| self.cpu_time())
     }
 
     /// In virtual time, burns up to `time` as if there were a checkpoint at every instant.

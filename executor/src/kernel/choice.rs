@@ -11,7 +11,7 @@ use crate::model::time::Ticks;
 use crate::policy::isolation::{Candidates, Choice};
 use crate::policy::ranks::RankSet;
 use crate::policy::reasons::Reason;
-use crate::sync::in_use::INHERITANCE;
+use crate::sync::in_use::{BEST_EFFORT, INHERITANCE};
 use crate::task::header::TaskHeader;
 
 impl Kernel {
@@ -44,12 +44,43 @@ impl Kernel {
     }
 
     fn choose_and_commit(&mut self) -> Option<&'static TaskHeader> {
-        if !self.scheduler.has_open_books() {
-            return self.choose(RankSet::EMPTY).or(self.background.front());
+        let runner = if self.scheduler.has_open_books() {
+            let (choice, runner) = self.choose_by_budget(RankSet::EMPTY);
+            (self.scheduler).commit(choice, runner.and_then(TaskHeader::rank));
+            runner
+        } else {
+            self.choose(RankSet::EMPTY)
+        };
+        (runner.or_else(|| self.choose_best_effort(RankSet::EMPTY))).or(self.background.front())
+    }
+
+    /// No guaranteed task is to run. Gives the best-effort one that is, or the holder for which it waits.
+    #[inline]
+    fn choose_best_effort(&mut self, running: RankSet) -> Option<&'static TaskHeader> {
+        if !BEST_EFFORT.get() {
+            return None;
         }
-        let (choice, runner) = self.choose_by_budget(RankSet::EMPTY);
-        (self.scheduler).commit(choice, runner.and_then(TaskHeader::rank));
-        runner.or(self.background.front())
+        let ready = self.able_to_run(running);
+        let tasks = self.scheduler.best_effort(ready | self.lenders(ready));
+        let rank = (self.scheduler).choose_best_effort(tasks, self.is_background_ready(running))?;
+        self.runner_for(rank, ready)
+    }
+
+    fn is_background_ready(&self, running: RankSet) -> bool {
+        running.is_empty() && self.is_polling() || self.background.front().is_some()
+    }
+
+    /// No guaranteed task is to run. Whether the running task keeps the CPU, given whether it
+    /// `may_stay` if that is one.
+    #[inline]
+    fn keeps_leftover_time(&mut self, running: RankSet, may_stay: bool) -> bool {
+        match self.choose_best_effort(running) {
+            Some(task) => ptr::eq(task, self.current),
+            None => {
+                running.is_empty()
+                    || may_stay && !self.scheduler.is_best_effort(self.current.index())
+            }
+        }
     }
 
     /// At a checkpoint: whether the running task keeps the CPU, on the terms that it had.
@@ -59,12 +90,18 @@ impl Kernel {
         }
         self.prepare_choice(running);
         if !self.scheduler.has_open_books() {
-            return (self.choose(running)).is_none_or(|task| ptr::eq(task, self.current));
+            return match self.choose(running) {
+                Some(task) => ptr::eq(task, self.current),
+                None => self.keeps_leftover_time(running, true),
+            };
         }
         let (choice, runner) = self.choose_by_budget(running);
         let keeps_cpu = match runner {
             Some(task) => ptr::eq(task, self.current) && !self.scheduler.changes_terms(&choice),
-            None => running.is_empty() || !choice.is_backgrounds_turn(),
+            None => {
+                let is_throttled = self.scheduler.is_throttled(self.current.index());
+                self.keeps_leftover_time(running, !(choice.is_backgrounds_turn() || is_throttled))
+            }
         };
         if keeps_cpu {
             self.scheduler.commit(choice, self.current.rank());
@@ -156,13 +193,14 @@ impl Kernel {
             let holder = self.runner_for(waiter, ready);
             (self.scheduler).stretch_limit(holder.map_or(usize::MAX, TaskHeader::index))
         };
-        let runs_in_background = running.is_empty() && self.is_polling();
+        let waiters = self.lenders(ready);
         let choice = match self.next_to_set_up(running) {
             None => self.scheduler.choose_isolated(&Candidates {
-                ready,
-                waiters: self.lenders(ready),
+                ready: self.scheduler.guaranteed(ready),
+                waiters: self.scheduler.guaranteed(waiters),
                 holder_stretch: &holder_stretch,
-                background: runs_in_background || self.background.front().is_some(),
+                background: self.is_background_ready(running)
+                    || !self.scheduler.best_effort(ready | waiters).is_empty(),
             }),
             rank => Choice::unpaid(rank),
         };

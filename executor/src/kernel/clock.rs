@@ -8,6 +8,7 @@ use embassy_time::Instant;
 use super::state::Kernel;
 use crate::model::time::{Span, Ticks, span};
 use crate::policy::event::{EventKind, Surge};
+use crate::policy::stats::MEASURES;
 use crate::task::platform::{HAS_INTERRUPTS, serve_timers};
 
 impl Kernel {
@@ -23,10 +24,20 @@ impl Kernel {
         self.port.now().as_ticks()
     }
 
+    /// Reads the clock for the first time.
+    #[inline]
+    pub(crate) fn start_clock(&mut self, port: &dyn Port) {
+        let now = port.now().as_ticks();
+        self.scheduler.move_to(now);
+        self.ledger.iter_mut().for_each(|ledger| ledger.since = now);
+    }
+
     /// Reads the clock after a time for which no task is to be charged.
     #[inline]
     pub(crate) fn resume(&mut self, port: &dyn Port) {
-        self.scheduler.move_to(port.now().as_ticks());
+        let (before, now) = (self.now(), port.now().as_ticks());
+        self.scheduler.move_to(now);
+        (self.ledger.iter_mut()).for_each(|ledger| ledger.idle += now - before);
     }
 
     /// Reads the clock, and charges the running task up to it.
@@ -44,13 +55,21 @@ impl Kernel {
             self.scheduler.pay(rank, time);
         }
         let Some(rank) = rank else {
-            self.background_cpu += time as Ticks;
-            return;
+            return self.charge_background(time);
         };
         // Set-up code is outside the analysis, and cannot overrun.
         if self.scheduler.charge(rank, time) && !self.unstarted.contains(rank) {
             self.scheduler.overrun(rank, time);
         }
+    }
+
+    #[inline(always)]
+    pub(super) fn charge_background(&mut self, time: Span) {
+        self.background_cpu += time as Ticks;
+        self.current.with_meter(|meter| {
+            meter.record.cpu += time as Ticks;
+            meter.clock = meter.clock.wrapping_add(time);
+        });
     }
 
     /// A clock that runs only while the running task does. Background tasks share one.
@@ -84,6 +103,7 @@ impl Kernel {
         }
         let length = self.stretch();
         self.stretch_from = self.now() as usize;
+        self.measure_stretch(length);
         if self.scheduler.is_long_stretch(self.current.index(), length) {
             self.emit(EventKind::Surge(Surge::LongStretch));
         }
@@ -174,6 +194,10 @@ impl Kernel {
         let timer = serve_timers(port, self.now());
         if self.stand_by(port, due) {
             let until = Instant::from_ticks(due.min(timer));
+            if MEASURES {
+                // Going to sleep is not idle time.
+                self.scheduler.move_to(port.now().as_ticks());
+            }
             port.idle(until, &self.shared.all_clear);
         }
         self.resume(port);

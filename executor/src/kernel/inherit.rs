@@ -6,7 +6,7 @@
 use core::task::Waker;
 
 use super::state::{Again, Kernel};
-use crate::model::limit::MAX_TASKS;
+use crate::model::limit::MOST_TASKS;
 use crate::policy::ranks::RankSet;
 use crate::policy::reasons::Reason;
 use crate::sync::in_use::INHERITANCE;
@@ -88,6 +88,6 @@ impl Kernel {
         };
         let chain = core::iter::successors(self.header(rank), |task| task.local.blocked_on.get());
         // The limit ends the walk round a deadlock.
-        chain.take(2 * MAX_TASKS).find(can_run)
+        chain.take(2 * MOST_TASKS).find(can_run)
     }
 }

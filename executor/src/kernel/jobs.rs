@@ -98,12 +98,12 @@ impl Kernel {
     pub(crate) fn subscribe_to_period(&mut self, waker: &Waker) {
         let (rank, kind, source) = self.subscriber(waker);
         match kind {
-            Kind::Periodic if source == Source::Period => {}
+            Kind::Periodic if matches!(source, Source::Period | Source::Paused) => {}
             Kind::Periodic => {
                 self.awaiting_start.insert(rank);
                 self.scheduler.raise(Reason::SetUp);
             }
-            _ if self.simulation().is_some() => self.subscribe_to_backlog(None),
+            Kind::Sporadic if self.simulation().is_some() => self.subscribe_to_backlog(None),
             _ => self.waits_wrongly(),
         }
     }
@@ -140,6 +140,9 @@ impl Kernel {
     }
 
     fn waits_wrongly(&self) -> ! {
+        if self.scheduler.is_service(self.current.index()) {
+            self.misuse("is a service, and asks for no jobs: just await its events");
+        }
         self.misuse("waits wrongly: periodic tasks use `next_job`, others `job_on` or a Trigger")
     }
 

@@ -12,6 +12,7 @@
 //! | `checkpoint` | a decision in the middle of a poll, and a poll that is preempted |
 //! | `tasks`, `jobs` | a task's start and end, and a job's |
 //! | `inherit`, `contention` | priority inheritance, and tasks that only wake each other |
+//! | `measure` | holds, suspensions, idle time, and the records of background tasks |
 //! | `environment` | where events go, and what virtual time does differently |
 
 pub(crate) mod checkpoint;
@@ -22,6 +23,7 @@ pub(crate) mod current;
 pub(crate) mod environment;
 mod inherit;
 mod jobs;
+pub(crate) mod measure;
 pub(crate) mod run;
 mod state;
 mod tasks;

@@ -57,7 +57,7 @@ impl RunLoop {
     /// see which it is, and inline it.
     #[inline(always)]
     pub(crate) fn block_on<F: Future>(&self, port: &dyn Port, main: F) -> F::Output {
-        self.kernel.borrow_mut().resume(port);
+        self.kernel.borrow_mut().start_clock(port);
         self.block_on_from_zero(port, main)
     }
 
@@ -97,12 +97,18 @@ impl RunLoop {
     }
 
     /// One round of that loop, for a caller that does its own waiting. Gives the task that it
-    /// polled, if one was ready. The loop must be entered, and `port` be its own.
+    /// polled, if one was ready. The loop must be entered, and `port` be its own. The kernel is free
+    /// during the call `before_poll`.
     #[inline(always)]
-    pub(crate) fn turn(&self, port: &dyn Port, main: Main<'_>) -> Option<&'static TaskHeader> {
-        let mut kernel = self.kernel.borrow_mut();
-        let task = kernel.decide(port)?;
-        self.poll(kernel, task, port, main);
+    pub(crate) fn turn(
+        &self,
+        port: &dyn Port,
+        main: Main<'_>,
+        before_poll: impl FnOnce(),
+    ) -> Option<&'static TaskHeader> {
+        let task = self.kernel.borrow_mut().decide(port)?;
+        before_poll();
+        self.poll(self.kernel.borrow_mut(), task, port, main);
         Some(task)
     }
 
@@ -145,7 +151,7 @@ impl RunLoop {
         let mut output = Poll::Pending;
         let is_idle = self.enter(|| {
             loop {
-                match self.turn(port, &mut |cx| output = main.as_mut().poll(cx)) {
+                match self.turn(port, &mut |cx| output = main.as_mut().poll(cx), || {}) {
                     Some(task) if task.rank().is_some() => {}
                     polled => break polled.is_none(),
                 }

@@ -8,16 +8,22 @@ use adm_timer::Port;
 use embassy_time::Instant;
 
 use super::environment::{Environment, Hook, Simulated};
+use super::measure::Ledger;
 use crate::model::plan::Plan;
 use crate::model::time::Ticks;
 use crate::model::value::Value;
 use crate::policy::event::{Detail, Event, EventKind};
+use crate::policy::jobs::Rate;
 use crate::policy::ranks::RankSet;
 use crate::policy::scheduler::{Environment as _, Scheduler, Tables};
-use crate::sync::in_use::{BUDGETS, DROPPED_JOBS};
+use crate::policy::stats::IfMeasured;
+use crate::sync::in_use::{
+    BEST_EFFORT, BUDGETS, DROPPED_JOBS, INTERRUPT_LOAD, SERVICES, UNEVEN_ARRIVALS,
+};
 use crate::sync::rolled;
 use crate::task::background::{Background, Headers};
 use crate::task::header::TaskHeader;
+use crate::task::meter::Record;
 use crate::task::shared::Shared;
 
 /// The memory and the port of a new executor. The headers are attached to `shared`.
@@ -29,6 +35,8 @@ pub(crate) struct Memory {
     /// The main future's.
     pub(crate) root: &'static TaskHeader,
     pub(crate) tables: Tables<'static>,
+    /// One for each entry of the plan, at least.
+    pub(crate) records: &'static mut [IfMeasured<Record>],
 }
 
 /// Why a task that returned `Pending` wants the CPU again with no wake.
@@ -124,6 +132,7 @@ pub(crate) struct Kernel {
     pub(super) is_shutting_down: bool,
     /// The CPU time of all background tasks together.
     pub(super) background_cpu: Ticks,
+    pub(super) ledger: IfMeasured<Ledger>,
 }
 
 impl Kernel {
@@ -136,13 +145,15 @@ impl Kernel {
             headers,
             root,
             tables,
+            records,
         } = memory;
-        if tables.plan.digest.drops_jobs {
-            DROPPED_JOBS.set();
-        }
-        if tables.plan.is_isolated() {
-            BUDGETS.set();
-        }
+        let plan = tables.plan;
+        DROPPED_JOBS.set_if(plan.digest.drops_jobs);
+        BUDGETS.set_if(plan.is_isolated());
+        SERVICES.set_if(plan.digest.has_services);
+        BEST_EFFORT.set_if(plan.guaranteed < plan.ranked);
+        UNEVEN_ARRIVALS.set_if(plan.digest.has_uneven_arrivals);
+        INTERRUPT_LOAD.set_if(plan.config.interrupt_sources() > 0);
         let (ranked, spare) = headers.split_at(tables.plan.ranked);
         for (rank, task) in rolled(ranked).enumerate() {
             task.set_rank(rank);
@@ -169,6 +180,7 @@ impl Kernel {
             evictions: 0,
             is_shutting_down: false,
             background_cpu: 0,
+            ledger: Ledger::new(records),
         }
     }
 
@@ -235,6 +247,29 @@ impl Kernel {
     pub(crate) fn set_value(&mut self, rank: usize, value: Value) -> bool {
         self.decide_again();
         self.scheduler.set_value(rank, value)
+    }
+
+    /// Changes a periodic task's rate.
+    pub(crate) fn set_rate(&mut self, rank: usize, rate: Rate) {
+        self.before_changing_arrivals(rank);
+        self.scheduler.set_rate(rank, rate);
+    }
+
+    /// Pauses or resumes a periodic task.
+    pub(crate) fn set_paused(&mut self, rank: usize, is_paused: bool) {
+        self.before_changing_arrivals(rank);
+        self.scheduler.set_paused(rank, is_paused);
+    }
+
+    fn before_changing_arrivals(&mut self, rank: usize) {
+        UNEVEN_ARRIVALS.set();
+        self.decide_again();
+        if self.is_polling() {
+            self.withdraw_offer();
+            self.charge();
+            // A job of its own that arrives now has yet to compete.
+            self.poll.has_checked_in |= self.current.index() == rank;
+        }
     }
 
     /// Gives back the hook that this one replaces.

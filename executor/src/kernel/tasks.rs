@@ -49,7 +49,10 @@ impl Kernel {
     /// Gives a free header its future, and makes it ready.
     pub(crate) fn launch(&mut self, task: &'static TaskHeader, body: Body) {
         task.set_body(body);
-        if let Some(rank) = task.rank() {
+        if self.scheduler.is_service(task.index()) {
+            // It has no set-up code, since that is outside any budget.
+            self.scheduler.start_service(task.index());
+        } else if let Some(rank) = task.rank() {
             self.unstarted.insert(rank);
             self.scheduler.raise(Reason::SetUp);
         }

@@ -105,6 +105,10 @@ impl Kernel {
     #[inline(never)]
     pub(super) fn wake(&mut self, task: &'static TaskHeader, age: Span) {
         self.note_wake_in_poll(task);
+        self.end_suspension(task, age);
+        if self.scheduler.is_service(task.index()) {
+            task.timed.store(false, Relaxed);
+        }
         if self.is_live(task) || ptr::eq(task, self.root) {
             match task.rank() {
                 Some(rank) => self
@@ -145,7 +149,10 @@ impl Kernel {
 
     #[inline(never)]
     fn suspend(&mut self, time: Span) -> bool {
-        let is_routine = !self.has_woken_another() && self.pause_routinely(time, false);
+        self.begin_suspension();
+        let is_routine = !self.scheduler.is_service(self.current.index())
+            && !self.has_woken_another()
+            && self.pause_routinely(time, false);
         if !is_routine {
             self.retire_in_full(Life::Alive, time);
         }
@@ -197,7 +204,8 @@ impl Kernel {
             if self.current.rank().is_some() || stretch > self.scheduler.stretch_limit(NO_RANK) {
                 return false;
             }
-            self.background_cpu += time as Ticks;
+            self.charge_background(time);
+            self.measure_stretch(stretch);
             self.queue_in_background();
         }
         self.emit(EventKind::Paused);
@@ -212,6 +220,17 @@ impl Kernel {
             Again::Interrupted => self.background.push_front(self.current),
             Again::No => {}
         }
+    }
+
+    /// Whether the running service has gone to sleep, which ends its job. Its next wake is timed.
+    fn has_served(&mut self) -> bool {
+        let task = self.current;
+        let is_asleep =
+            self.poll.again == Again::No && !self.is_ready(task) && !self.is_blocked(task.index());
+        // A timer that is overdue must not be taken for an arrival in the past.
+        serve_timers(self.port, self.now());
+        task.timed.store(is_asleep, Relaxed);
+        is_asleep
     }
 
     #[inline(never)]
@@ -232,7 +251,9 @@ impl Kernel {
         self.emit(EventKind::Paused);
         self.watch_contention();
         self.end_set_up();
-        let (again, ends_job) = (self.poll.again, self.poll.ends_job());
+        let again = self.poll.again;
+        let ends_job =
+            self.poll.ends_job() || self.scheduler.is_service(task.index()) && self.has_served();
         match (life, task.rank()) {
             (Life::Ended, _) => self.end_task(task),
             (_, None) => self.queue_in_background(),

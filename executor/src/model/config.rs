@@ -3,9 +3,9 @@
 use embassy_time::Duration;
 
 use super::costs::{Costs, PackedCosts};
-use super::time::{MAX_SPAN, Span, Ticks, at_most, duration, min, span};
+use super::time::{MAX_SPAN, MAX_TICKS, Span, Ticks, at_most, duration, min, span};
 
-/// The most interrupt sources that a [`Config`] holds.
+/// The most interrupt sources that a [`Config`] holds itself. It can point to any number more.
 pub(crate) const MAX_INTERRUPTS: usize = 8;
 
 /// How the next job is chosen.
@@ -79,7 +79,7 @@ pub enum Escalation {
 /// A [`Window`] in one word of flash: a fixed width, or one of the values that no deadline has.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
-pub(super) struct PackedWindow(Span);
+pub(crate) struct PackedWindow(Span);
 
 impl PackedWindow {
     const NAMED: [Window; 4] = [
@@ -89,7 +89,10 @@ impl PackedWindow {
         Window::Guarded,
     ];
 
-    const fn new(window: Window) -> Self {
+    /// A task's, until it takes the set's.
+    pub(super) const UNSET: Self = Self(Span::MAX - 4);
+
+    pub(super) const fn new(window: Window) -> Self {
         Self(match window {
             Window::Minimum => Span::MAX,
             Window::Maximum => Span::MAX - 1,
@@ -97,6 +100,20 @@ impl PackedWindow {
             Window::Guarded => Span::MAX - 3,
             Window::Fixed(width) => span(min(width.as_ticks(), MAX_SPAN as Ticks)),
         })
+    }
+
+    /// This one, or if it is unset, `default`.
+    pub(super) const fn or(self, default: Self) -> Self {
+        if self.0 == Self::UNSET.0 {
+            default
+        } else {
+            self
+        }
+    }
+
+    #[inline]
+    pub(crate) const fn is(self, window: Window) -> bool {
+        self.0 == Self::new(window).0
     }
 
     pub(super) const fn unpack(self) -> Window {
@@ -129,8 +146,9 @@ pub struct Config {
     pub(crate) critical_section: Span,
     pub(crate) ideal_cpu: bool,
     /// How many were declared, which can be more than fit.
-    pub(crate) interrupt_count: u8,
-    pub(crate) interrupts: [InterruptLoad; MAX_INTERRUPTS],
+    pub(super) interrupt_count: u8,
+    interrupts: [InterruptLoad; MAX_INTERRUPTS],
+    listed_interrupts: &'static [(Duration, Duration)],
 }
 
 impl Default for Config {
@@ -152,6 +170,7 @@ impl Config {
             ideal_cpu: false,
             interrupt_count: 0,
             interrupts: [InterruptLoad { wcet: 0, gap: 0 }; MAX_INTERRUPTS],
+            listed_interrupts: &[],
         }
     }
 
@@ -195,7 +214,7 @@ impl Config {
     }
 
     /// Adds an interrupt whose handler takes `wcet`, at most once in `least_gap`.
-    /// There is room for eight.
+    /// There is room for eight, and [`interrupts`](Self::interrupts) takes any number.
     pub const fn interrupt(mut self, wcet: Duration, least_gap: Duration) -> Self {
         if (self.interrupt_count as usize) < MAX_INTERRUPTS {
             self.interrupts[self.interrupt_count as usize] = InterruptLoad {
@@ -207,6 +226,13 @@ impl Config {
         self
     }
 
+    /// A list of `(wcet, least_gap)`, each as for [`interrupt`](Self::interrupt) and beside any
+    /// given there. Outside a `const` or `static`, write `const { &[..] }`.
+    pub const fn interrupts(mut self, sources: &'static [(Duration, Duration)]) -> Self {
+        self.listed_interrupts = sources;
+        self
+    }
+
     /// Analyses the set for the paper's CPU, on which no task's stretch blocks another.
     ///
     /// That is true of [`work`](crate::work) in virtual time, and only a simulation accepts such a set.
@@ -215,14 +241,30 @@ impl Config {
         self
     }
 
+    /// How many interrupt sources there are, if those that it holds itself fit.
+    pub(crate) const fn interrupt_sources(&self) -> usize {
+        self.interrupt_count as usize + self.listed_interrupts.len()
+    }
+
+    pub(crate) const fn interrupt_source(&self, index: usize) -> InterruptLoad {
+        if index < self.interrupt_count as usize {
+            return self.interrupts[index];
+        }
+        let (wcet, least_gap) = self.listed_interrupts[index - self.interrupt_count as usize];
+        InterruptLoad {
+            wcet: span(wcet.as_ticks()),
+            gap: span(at_most(least_gap)),
+        }
+    }
+
     /// The CPU time that interrupts can take within `window`.
     pub(crate) const fn interrupt_load(&self, window: Ticks) -> Ticks {
-        let (mut load, mut index) = (0, 0);
-        while index < self.interrupt_count as usize {
-            let InterruptLoad { wcet, gap } = self.interrupts[index];
-            load += window.div_ceil(gap as Ticks) * wcet as Ticks;
-            index += 1;
+        let (mut load, mut index): (Ticks, _) = (0, self.interrupt_sources());
+        while index > 0 {
+            index -= 1;
+            let InterruptLoad { wcet, gap } = self.interrupt_source(index);
+            load = load.saturating_add(window.div_ceil(gap as Ticks) * wcet as Ticks);
         }
-        load
+        min(load, 16 * MAX_TICKS)
     }
 }

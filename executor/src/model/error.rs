@@ -4,6 +4,9 @@ use core::fmt;
 
 use embassy_time::Duration;
 
+use super::config::MAX_INTERRUPTS;
+use super::limit::{MAX_TASKS, MOST_TASKS};
+use super::task::is_same;
 use super::time::micros;
 
 /// Why a [`TaskSet`](crate::TaskSet) cannot be built. Its text names the task and the fix.
@@ -87,6 +90,14 @@ pub enum SetError {
         /// How many do.
         limit: usize,
     },
+    /// The task is given something that does not go with its kind, or with the rest of the set.
+    #[non_exhaustive]
+    Conflict {
+        /// The task's name.
+        task: &'static str,
+        /// In words, what is wrong and what to change.
+        fix: &'static str,
+    },
 }
 
 /// A message built at compile time. A part that does not fit is left out.
@@ -149,7 +160,8 @@ impl SetError {
             | Self::WcetOverDeadline { task }
             | Self::DeadlineOverPeriod { task }
             | Self::DuplicateName { task }
-            | Self::TooMany { task, .. } => task,
+            | Self::TooMany { task, .. }
+            | Self::Conflict { task, .. } => task,
         }
     }
 
@@ -197,9 +209,17 @@ impl SetError {
                 " has a deadline longer than its period; shorten the deadline or lengthen the period",
             ),
             Self::DuplicateName { .. } => text.str(" is listed twice; give each task its own name"),
-            Self::TooMany { limit, .. } => {
-                text.str(" does not fit: there is room for ").number(limit as u64).str("; merge some")
+            Self::TooMany { task, limit } => {
+                let text = text.str(" does not fit: there is room for ").number(limit as u64);
+                text.str("; merge some").str(match limit {
+                    MAX_INTERRUPTS if is_same(task, "interrupt") => {
+                        ", or list them in `Config::interrupts`"
+                    }
+                    MAX_TASKS if MOST_TASKS == MAX_TASKS => ", or enable adm's `large-sets` feature",
+                    _ => "",
+                })
             }
+            Self::Conflict { fix, .. } => text.str(" ").str(fix),
         }
     }
 }

@@ -1,8 +1,11 @@
 //! An analysed task set, as the analysis and the executor read it.
 
+use embassy_time::TICK_HZ;
+
 use super::config::{Config, Policy};
 use super::error::misuse;
-use super::task::{OnBacklog, OnLate, Task};
+use super::limit::{MOST_LOCKS, MOST_MUTEXES};
+use super::task::{Kind, OnBacklog, OnLate, Task};
 use super::time::{Span, Ticks};
 use crate::sync::keep_rolled;
 
@@ -30,8 +33,27 @@ pub(crate) struct Entry {
     pub(crate) edge: Edge,
     /// Under the declared values.
     pub(crate) guard: Guard,
+    /// Which of the set's mutexes it names.
+    pub(super) mutexes: MutexNumbers,
     /// Its place in the order of declaration.
     pub(crate) position: u8,
+}
+
+/// The number within its set of each mutex in a task's `locks`, in five bits each.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct MutexNumbers(u32);
+
+impl MutexNumbers {
+    const BITS: usize = MOST_MUTEXES.ilog2() as usize;
+
+    pub(super) const fn get(self, lock: usize) -> usize {
+        (self.0 >> (lock * Self::BITS)) as usize % MOST_MUTEXES
+    }
+
+    pub(super) const fn set(&mut self, lock: usize, number: usize) {
+        const { assert!(MOST_LOCKS * Self::BITS <= u32::BITS as usize) };
+        self.0 |= (number as u32) << (lock * Self::BITS);
+    }
 }
 
 /// Where a window closes, after the job's arrival: at `start + slide`, but not after `ceiling` or
@@ -66,7 +88,13 @@ impl Guard {
 }
 
 impl Entry {
-    pub(super) const fn new(task: Task, position: usize, config: &Config) -> Self {
+    pub(super) const fn new(mut task: Task, position: usize, config: &Config) -> Self {
+        if task.is_best_effort {
+            task.on_backlog = OnBacklog::Skip;
+        }
+        if matches!(task.kind, Kind::Sporadic) && task.deadline as Ticks == task.period {
+            task.deadline = task.deadline.saturating_sub(task.jitter);
+        }
         let cpu_limit = task.wcet.saturating_add(config.overhead);
         Self {
             task,
@@ -83,6 +111,7 @@ impl Entry {
                 ceiling: 0,
             },
             guard: Guard::NONE,
+            mutexes: MutexNumbers(0),
             position: position as u8,
         }
     }
@@ -101,12 +130,15 @@ impl Entry {
 }
 
 /// A task set: first the tasks with deadlines in rank order, then the background.
+/// The last of the ranks are the best-effort tasks'.
 #[derive(Clone, Copy)]
 pub(crate) struct Plan<'a> {
     pub(crate) config: &'a Config,
     pub(crate) entries: &'a [Entry],
     /// How many have deadlines.
     pub(crate) ranked: usize,
+    /// How many of those the analysis covers.
+    pub(crate) guaranteed: usize,
     pub(crate) digest: Digest,
 }
 
@@ -116,6 +148,10 @@ pub(crate) struct Digest {
     /// The longest stretch that a background task can take without being reported.
     pub(crate) background_stretch: Span,
     pub(crate) drops_jobs: bool,
+    pub(crate) has_services: bool,
+    /// A task has jitter, or a period that is not a whole number of ticks.
+    pub(crate) has_uneven_arrivals: bool,
+    pub(super) names_mutexes: bool,
     /// How the executor decides while there is no fault.
     pub(super) path: Path,
 }
@@ -133,6 +169,16 @@ pub(super) enum Path {
     Accounts,
     /// By budget or key, with the checks of any number of jobs due.
     Fault,
+}
+
+/// Why a task gets the CPU.
+#[cfg(feature = "std")]
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Polled {
+    ForJob,
+    ForWake,
+    /// It has had to give way to another.
+    ToGoOn,
 }
 
 impl Plan<'_> {
@@ -166,17 +212,23 @@ impl Plan<'_> {
         matches!(self.config.policy, Policy::Isolated)
     }
 
-    /// Whether any task sheds or skips jobs.
-    pub(super) const fn drops_jobs(&self) -> bool {
-        let (mut drops, mut rank) = (false, 0);
-        while rank < self.ranked {
-            let task = &self.entries[rank].task;
-            drops |= !matches!(
+    /// Its digest, with what the declarations alone tell.
+    pub(super) const fn surveyed(&self) -> Digest {
+        let (mut digest, mut entries) = (self.digest, self.entries);
+        while let [Entry { task, .. }, rest @ ..] = entries {
+            let keeps_jobs = matches!(
                 (task.on_late, task.on_backlog),
                 (OnLate::Finish, OnBacklog::CatchUp)
             );
-            rank += 1;
+            digest.drops_jobs |= !(keeps_jobs || task.is_background());
+            digest.has_services |= task.is_service();
+            digest.has_uneven_arrivals |= match task.kind {
+                Kind::Sporadic => task.jitter > 0,
+                _ => task.hertz > 0 && task.period * task.hertz as Ticks != TICK_HZ,
+            };
+            digest.names_mutexes |= !task.locks.is_empty();
+            entries = rest;
         }
-        drops
+        digest
     }
 }

@@ -3,11 +3,12 @@
 use embassy_time::Duration;
 
 use super::analysis::blocking::Blocking;
+use super::analysis::order::{number_mutexes, put_in_order};
 use super::analysis::response::Recurrence;
 use super::check::{check, check_config, check_task};
 use super::config::{Config, Policy, Window};
 use super::error::SetError;
-use super::limit::MAX_TASKS;
+use super::limit::MOST_TASKS;
 use super::plan::{Digest, Edge, Entry, Path, Plan};
 use super::task::Task;
 use super::time::{MAX_SPAN, Ticks, duration, min, span};
@@ -36,8 +37,9 @@ use super::value::Value;
 #[derive(Clone, Debug)]
 pub struct TaskSet<const N: usize> {
     config: Config,
-    len: usize,
-    ranked: usize,
+    len: u8,
+    ranked: u8,
+    guaranteed: u8,
     digest: Digest,
     entries: [Entry; N],
 }
@@ -78,7 +80,7 @@ impl<const N: usize> TaskSet<N> {
     /// A set of at most `N` tasks that are known only at run time, as in
     /// `TaskSet::<16>::from_slice(Config::new(), &tasks)`.
     pub const fn from_slice(config: Config, tasks: &[Task]) -> Result<Self, SetError> {
-        let limit = if N < MAX_TASKS { N } else { MAX_TASKS };
+        let limit = if N < MOST_TASKS { N } else { MOST_TASKS };
         if tasks.len() > limit {
             return Err(SetError::TooMany {
                 task: tasks[limit].name,
@@ -90,53 +92,46 @@ impl<const N: usize> TaskSet<N> {
             config,
             len: 0,
             ranked: 0,
+            guaranteed: 0,
             digest: Digest {
                 background_stretch: 0,
                 drops_jobs: false,
+                has_services: false,
+                has_uneven_arrivals: false,
+                names_mutexes: false,
                 path: Path::Routine,
             },
             entries: [Entry::new(Task::background(""), 0, &config); N],
         };
-        while set.len < tasks.len() {
-            check!(set.insert(Entry::new(tasks[set.len], set.len, &config)));
+        while let [task, ..] = tasks.split_at(set.len as usize).1 {
+            let entry = Entry::new(*task, set.len as usize, &config);
+            check!(check_task(&entry));
+            set.entries[set.len as usize] = entry;
+            set.len += 1;
+            set.ranked += !task.is_background() as u8;
+            set.guaranteed += !(task.is_background() || task.is_best_effort) as u8;
         }
+        let entries = set.entries.split_at_mut(tasks.len()).0;
+        check!(put_in_order(entries));
+        check!(number_mutexes(entries));
+        set.digest = set.plan().surveyed();
+        check!(set.plan().check_pipelines());
         check!(set.find_demands(set.plan().fault_free_path()));
         check!(set.let_windows_slide());
         set.find_windows();
         check!(set.find_guards());
         set.digest.background_stretch = set.plan().background_stretch();
-        set.digest.drops_jobs = set.plan().drops_jobs();
         Ok(set)
     }
 
     pub(crate) const fn plan(&self) -> Plan<'_> {
         Plan {
             config: &self.config,
-            entries: self.entries.split_at(self.len).0,
-            ranked: self.ranked,
+            entries: self.entries.split_at(self.len as usize).0,
+            ranked: self.ranked as usize,
+            guaranteed: self.guaranteed as usize,
             digest: self.digest,
         }
-    }
-
-    const fn insert(&mut self, entry: Entry) -> Result<(), SetError> {
-        check!(check_task(&entry));
-        let (mut place, mut index) = (0, 0);
-        while index < self.len {
-            let other = &self.entries[index].task;
-            if other.is_named(entry.task.name) {
-                return Err(SetError::DuplicateName { task: other.name });
-            }
-            place += !outranks(&entry.task, other) as usize;
-            index += 1;
-        }
-        while index > place {
-            self.entries[index] = self.entries[index - 1];
-            index -= 1;
-        }
-        self.entries[place] = entry;
-        self.len += 1;
-        self.ranked += !entry.task.is_background() as usize;
-        Ok(())
     }
 
     /// Fills in the demands and the limits, for an executor that takes this `path` with no fault.
@@ -144,9 +139,9 @@ impl<const N: usize> TaskSet<N> {
         self.digest.path = path;
         let has_costs = !self.config.costs.are_zero();
         let mut rank = 0;
-        while has_costs && rank < self.len {
+        while has_costs && rank < self.len as usize {
             let mut entry = Entry::new(self.entries[rank].task, 0, &self.config);
-            if rank < self.ranked {
+            if rank < self.ranked as usize {
                 let own = self.plan().time_in_job(rank, &self.plan().prices(path));
                 entry.execution = entry.execution.saturating_add(span(own));
             }
@@ -155,15 +150,18 @@ impl<const N: usize> TaskSet<N> {
             rank += 1;
         }
         rank = 0;
-        while rank < self.ranked {
-            let of = self.plan().fault_free(rank);
-            let demand = self.plan().response(&of);
-            if demand > of.limit {
-                return Err(infeasible(self.plan(), rank, &of, demand));
+        while rank < self.ranked as usize {
+            self.entries[rank].demand = self.entries[rank].task.deadline;
+            if rank < self.guaranteed as usize {
+                let of = self.plan().fault_free(rank);
+                let demand = self.plan().response(&of);
+                if demand > of.limit {
+                    return Err(infeasible(self.plan(), rank, &of, demand));
+                }
+                let entry = &mut self.entries[rank];
+                entry.blocking = span(of.own) - entry.execution;
+                entry.demand = span(demand);
             }
-            let entry = &mut self.entries[rank];
-            entry.blocking = span(of.own) - entry.execution;
-            entry.demand = span(demand);
             if has_costs {
                 let limit = self.plan().cpu_limit(rank);
                 let entry = &mut self.entries[rank];
@@ -197,20 +195,16 @@ impl<const N: usize> TaskSet<N> {
     const fn find_windows(&mut self) {
         let (spare, isolated) = (self.plan().spare(), self.plan().is_isolated());
         let mut rank = 0;
-        while rank < self.ranked {
+        while rank < self.ranked as usize {
             let stretch = self.plan().longest_other_stretch(rank);
             let unnoticed = self.plan().unnoticed(rank);
-            let interrupts = if isolated {
-                self.plan().interrupts_in_job(rank)
-            } else {
-                0
-            };
+            let interrupts = self.plan().interrupts_in_job(rank);
             let entry = &mut self.entries[rank];
-            let window = match (entry.task.window, self.config.window.unpack()) {
-                (Some(Window::Guarded), _) | (None, Window::Guarded) if isolated => Window::Spare,
-                (Some(window), _) | (None, window) => window,
+            let window = match entry.task.window.or(self.config.window).unpack() {
+                Window::Guarded if isolated => Window::Spare,
+                window => window,
             };
-            entry.task.window = Some(window);
+            entry.task = entry.task.window(window);
             entry.spare = span(spare[rank]);
             entry.edge = edge(entry, window, stretch);
             entry.cpu_limit = entry.cpu_limit.saturating_add(interrupts);
@@ -228,7 +222,7 @@ impl<const N: usize> TaskSet<N> {
             self.plan().escalation_guards(&costs)
         };
         let mut rank = 0;
-        while rank < self.ranked {
+        while rank < self.guaranteed as usize {
             self.entries[rank].guard = guards[rank];
             if isolated
                 && costs[rank] == Value::INFINITE
@@ -289,13 +283,4 @@ const fn edge(entry: &Entry, window: Window, stretch: Ticks) -> Edge {
         start: start as isize,
         ceiling,
     }
-}
-
-/// Shorter deadline first, then larger cost; background tasks last. A tie keeps the order given.
-const fn outranks(task: &Task, other: &Task) -> bool {
-    if task.is_background() || other.is_background() {
-        return !task.is_background();
-    }
-    task.deadline < other.deadline
-        || task.deadline == other.deadline && task.value.cost > other.value.cost
 }

@@ -34,6 +34,17 @@ impl Analysis {
         matches!(self.entry.task.kind, Kind::Periodic)
     }
 
+    /// Whether it is a [`service`](Task::service).
+    pub const fn is_service(&self) -> bool {
+        self.entry.task.is_service()
+    }
+
+    /// Whether it is [`best_effort`](Task::best_effort). Nothing is then promised: its demand is
+    /// given as its deadline, and it is not protected.
+    pub const fn is_best_effort(&self) -> bool {
+        self.entry.task.is_best_effort
+    }
+
     /// The declared WCET, without suspension or overhead.
     pub const fn wcet(&self) -> Duration {
         duration(self.entry.task.wcet)
@@ -130,7 +141,7 @@ impl<const N: usize> TaskSet<N> {
     }
 
     /// Why a task is not protected, and what to change, as a [`SetError::Unprotected`].
-    /// `None` if it is protected, is not in the set or has no deadline.
+    /// `None` if it is protected, is not in the set, is best-effort or has no deadline.
     pub fn why_unprotected(&self, task: Task) -> Option<SetError> {
         self.plan().why_unprotected(self.analysis(task)?.rank)
     }
@@ -174,14 +185,20 @@ impl<const N: usize> fmt::Display for TaskSet<N> {
                 row.spare(),
                 row.tolerance(),
             ];
-            for &time in &times[..columns] {
+            let known = if row.is_best_effort() { 3 } else { columns };
+            for &time in &times[..known] {
                 write!(f, " {:5}.{:03}", micros(time) / 1000, micros(time) % 1000)?;
             }
+            (known..columns).try_for_each(|_| write!(f, " {:>9}", "-"))?;
             match row.value().cost {
                 Value::INFINITE => write!(f, "  hard")?,
                 cost => write!(f, " {cost:5}")?,
             }
-            f.write_str(if row.is_protected() { "  yes" } else { "  no" })?;
+            f.write_str(match row.is_protected() {
+                true => "  yes",
+                false if row.is_best_effort() => "  best effort",
+                false => "  no",
+            })?;
         }
         // Under the paper's rule most tasks are unprotected by design.
         let rows = self.iter().filter(|_| isolated);

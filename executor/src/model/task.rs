@@ -1,9 +1,9 @@
 //! The declaration of one task. Nothing is checked until it joins a set.
 
-use embassy_time::Duration;
+use embassy_time::{Duration, TICK_HZ};
 
-use super::config::Window;
-use super::time::{Span, Ticks, at_most, min, span};
+use super::config::{PackedWindow, Window};
+use super::time::{Span, Ticks, at_most, max, min, span};
 use super::value::Value;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -11,6 +11,7 @@ use super::value::Value;
 pub(crate) enum Kind {
     Periodic,
     Sporadic,
+    Service,
     Background,
 }
 
@@ -60,7 +61,12 @@ pub enum OnBacklog {
 pub struct Task {
     pub(crate) name: &'static str,
     pub(crate) kind: Kind,
+    /// With a rate in hertz, the shortest gap between two of its jobs.
     pub(crate) period: Ticks,
+    /// Zero unless its rate is given so.
+    pub(crate) hertz: u32,
+    /// By how much its work can bunch up. For a service, that follows from its budget.
+    pub(crate) jitter: Span,
     pub(crate) offset: Ticks,
     pub(crate) deadline: Span,
     pub(crate) wcet: Span,
@@ -68,11 +74,18 @@ pub struct Task {
     pub(crate) stretch: Span,
     pub(crate) suspensions: u8,
     pub(crate) suspended: Span,
+    /// The longest of any mutex.
     pub(crate) hold: Span,
+    /// That hold is declared without saying of which mutex.
+    pub(crate) locks_any: bool,
+    pub(crate) locks: &'static [(&'static str, Duration)],
+    pub(crate) after: Option<&'static str>,
+    pub(crate) follows_two: bool,
+    pub(crate) is_best_effort: bool,
     /// `Span::MAX` stands for the deadline.
     pub(crate) allowance: Span,
     pub(crate) value: Value,
-    pub(crate) window: Option<Window>,
+    pub(crate) window: PackedWindow,
     pub(crate) on_late: OnLate,
     pub(crate) on_backlog: OnBacklog,
 }
@@ -83,6 +96,8 @@ impl Task {
             name,
             kind,
             period: period.as_ticks(),
+            hertz: 0,
+            jitter: 0,
             offset: 0,
             deadline: span(period.as_ticks()),
             wcet: 0,
@@ -91,9 +106,14 @@ impl Task {
             suspensions: 0,
             suspended: 0,
             hold: 0,
+            locks_any: false,
+            locks: &[],
+            after: None,
+            follows_two: false,
+            is_best_effort: false,
             allowance: Span::MAX,
             value: Value::firm(1),
-            window: None,
+            window: PackedWindow::UNSET,
             on_late: OnLate::Finish,
             on_backlog: OnBacklog::CatchUp,
         }
@@ -103,6 +123,20 @@ impl Task {
     /// It needs a [`wcet`](Self::wcet).
     pub const fn periodic(name: &'static str, period: Duration) -> Self {
         Self::new(name, Kind::Periodic, period)
+    }
+
+    /// A periodic task with exactly `hertz` jobs in each second, at any tick rate.
+    ///
+    /// Each job arrives at the last tick before its exact time. The analysis and the default
+    /// deadline go by the shortest gap that this gives.
+    pub const fn periodic_hz(name: &'static str, hertz: u32) -> Self {
+        let period = match TICK_HZ.checked_div(hertz as Ticks) {
+            Some(ticks) => ticks,
+            None => 0,
+        };
+        let mut task = Self::periodic(name, Duration::from_ticks(period));
+        task.hertz = hertz;
+        task
     }
 
     /// A task whose jobs arrive with an event, at least `least_gap` apart.
@@ -115,6 +149,16 @@ impl Task {
         )
     }
 
+    /// A task that asks for no jobs, such as a driver's `run()`. Its [`wcet`](Self::wcet) is its
+    /// budget: the CPU time that it may have in each `period`, over any number of wakes.
+    ///
+    /// Its [`deadline`](Self::deadline) is its urgency. While it has budget, it is back asleep
+    /// within that time of each wake. Beyond its budget it is blamed, is not counted late, and
+    /// under isolation runs only when nothing else wants the CPU.
+    pub const fn service(name: &'static str, period: Duration) -> Self {
+        Self::new(name, Kind::Service, period).allowance(Duration::MIN)
+    }
+
     /// A task with no deadline. Such tasks share the time left over, first in first out.
     ///
     /// Any number can be spawned, under one name or many. List one in the set, with its
@@ -123,9 +167,37 @@ impl Task {
         Self::new(name, Kind::Background, Duration::MIN)
     }
 
-    /// The most CPU time that one job needs.
+    /// The most CPU time that one job needs, or a service in one period.
     pub const fn wcet(mut self, wcet: Duration) -> Self {
         self.wcet = span(wcet.as_ticks());
+        if self.is_service() {
+            self.jitter = self.longest_deferral();
+        }
+        self
+    }
+
+    /// A sporadic task's events keep their least gap on average, but each can come up to `jitter`
+    /// after its due time. So two can be that much closer. For ±5 µs, declare 10.
+    ///
+    /// The deadline is then at most the least gap less the jitter, which is also its default.
+    pub const fn jitter(mut self, jitter: Duration) -> Self {
+        self.jitter = span(jitter.as_ticks());
+        self
+    }
+
+    /// A periodic task with no guarantee, which runs in the time that the others leave.
+    ///
+    /// The analysis counts only the blocking that it causes. It skips the periods that it misses.
+    pub const fn best_effort(mut self) -> Self {
+        self.is_best_effort = true;
+        self
+    }
+
+    /// It ranks after `earlier`, whatever their values. So when both have a job, that one's runs
+    /// first, unless there is a fault. `earlier` must not have a longer deadline, or suspend.
+    pub const fn after(mut self, earlier: Task) -> Self {
+        self.follows_two = self.after.is_some();
+        self.after = Some(earlier.name);
         self
     }
 
@@ -174,6 +246,29 @@ impl Task {
     /// The analysis adds one stretch, since the task runs on from the unlock to its next checkpoint.
     pub const fn holds(mut self, hold: Duration) -> Self {
         self.hold = span(hold.as_ticks());
+        self.locks_any = self.hold > 0;
+        if !self.locks_any {
+            return self.locks(self.locks);
+        }
+        self
+    }
+
+    /// Each [named mutex](crate::Mutex::named) that it locks, with its longest hold. Unlike
+    /// [`holds`](Self::holds), this lets the analysis leave out mutexes that cannot block a task.
+    ///
+    /// A hold lasts until the task has unlocked that mutex and any that it has locked since. Outside
+    /// a `const` or `static`, write `const { &[..] }`.
+    ///
+    /// ```
+    /// # use adm::{Task, ms, us};
+    /// const BARO: Task = Task::periodic("baro", ms(20)).wcet(us(300)).locks(&[("bus", us(80))]);
+    /// ```
+    pub const fn locks(mut self, mut mutexes: &'static [(&'static str, Duration)]) -> Self {
+        (self.locks, self.hold) = (mutexes, self.hold * self.locks_any as Span);
+        while let [(_, hold), rest @ ..] = mutexes {
+            self.hold = span(max(self.hold as Ticks, hold.as_ticks()));
+            mutexes = rest;
+        }
         self
     }
 
@@ -195,7 +290,7 @@ impl Task {
 
     /// A window for this task, in place of the set's.
     pub const fn window(mut self, window: Window) -> Self {
-        self.window = Some(window);
+        self.window = PackedWindow::new(window);
         self
     }
 
@@ -240,20 +335,34 @@ impl Task {
         matches!(self.kind, Kind::Background)
     }
 
+    #[inline]
+    pub(crate) const fn is_service(&self) -> bool {
+        matches!(self.kind, Kind::Service)
+    }
+
+    /// A service can spend one budget at the very end of its period, and the next straight after.
+    pub(super) const fn longest_deferral(&self) -> Span {
+        span(self.period).saturating_sub(self.wcet)
+    }
+
     pub(crate) const fn is_preemptible(&self) -> bool {
         matches!(self.yields, Yields::Preemptible)
     }
 
-    /// `==` on strings is not `const`.
     pub(crate) const fn is_named(&self, name: &str) -> bool {
-        let (mut a, mut b) = (self.name.as_bytes(), name.as_bytes());
-        // From the end, where numbered names differ.
-        while let ([a_rest @ .., x], [b_rest @ .., y]) = (a, b) {
-            if *x != *y {
-                return false;
-            }
-            (a, b) = (a_rest, b_rest);
-        }
-        a.is_empty() && b.is_empty()
+        is_same(self.name, name)
     }
+}
+
+/// `==` on strings is not `const`.
+pub(crate) const fn is_same(one: &str, other: &str) -> bool {
+    let (mut a, mut b) = (one.as_bytes(), other.as_bytes());
+    // From the end, where numbered names differ.
+    while let ([a_rest @ .., x], [b_rest @ .., y]) = (a, b) {
+        if *x != *y {
+            return false;
+        }
+        (a, b) = (a_rest, b_rest);
+    }
+    matches!((a, b), ([], []))
 }

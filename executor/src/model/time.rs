@@ -14,6 +14,9 @@ pub(crate) const MAX_TICKS: Ticks = 1 << 48;
 /// The longest deadline, or any other [`Span`] that is declared.
 pub(crate) const MAX_SPAN: Span = span(min(isize::MAX as Ticks, MAX_TICKS));
 
+/// How long late jobs and background tasks each keep the CPU while they take turns.
+pub(crate) const TURN: Ticks = ms(1).as_ticks();
+
 /// `ticks`, or the largest span if it does not fit.
 #[inline(always)]
 pub(crate) const fn span(ticks: Ticks) -> Span {

@@ -197,7 +197,7 @@ impl<O: Environment> Scheduler<'_, O> {
             if !self.is_runaway(rank) && (self.ready & self.closed).contains(rank) {
                 floor = floor.max(slot.cost());
             }
-            let mut wait = self.until(budget.next_grant.max(self.now));
+            let mut wait = self.until(self.next_grant(rank).max(self.now));
             if self.accounts.suspended.contains(rank) && !slot.has(Mark::OverBudget) {
                 wait = wait.min((budget.left as Span).saturating_add(1));
             }
@@ -217,7 +217,7 @@ impl<O: Environment> Scheduler<'_, O> {
             return self.accounts.next_decision;
         }
         match self.slots.get(self.running) {
-            Some(slot) if slot.phase != Phase::Idle => {
+            Some(slot) if slot.phase != Phase::Idle && !self.is_best_effort(self.running) => {
                 self.now + slot.entry.cpu_limit.saturating_sub(slot.used).max(1) as Ticks
             }
             _ => Ticks::MAX,

@@ -71,9 +71,14 @@ impl<O: Environment> Scheduler<'_, O> {
     /// Call it before its job is changed.
     #[inline]
     pub(super) fn keep_account(&mut self, rank: usize) {
-        if self.is_isolated() {
+        if self.has_account(rank) {
             self.write_account_down(rank);
         }
+    }
+
+    #[inline(always)]
+    pub(crate) fn has_account(&self, rank: usize) -> bool {
+        self.is_isolated() && !self.is_best_effort(rank)
     }
 
     /// So far the task's job was granted its budget on arrival, and has paid for itself.
@@ -84,17 +89,27 @@ impl<O: Environment> Scheduler<'_, O> {
         if self.is_kept(rank) {
             return;
         }
-        let (slot, left) = (&self.slots[rank], self.left(rank));
-        let task = &slot.entry.task;
-        let next_grant = if slot.phase != Phase::Idle {
-            slot.arrival + task.period
-        } else if task.kind == Kind::Periodic || slot.busy_period == self.busy_period {
-            slot.next
-        } else {
-            0
+        let (slot, mut unspent) = (&self.slots[rank], (self.left(rank), false));
+        let (task, is_uneven) = (&slot.entry.task, O::has_uneven_arrivals());
+        let a_period_on = slot.arrival + task.period;
+        let next_grant = match (slot.phase, task.kind) {
+            _ if self.is_service(rank) => {
+                unspent = self.unspent(rank);
+                slot.next
+            }
+            // Its rate can go up again.
+            (Phase::Idle, Kind::Periodic) if is_uneven => slot.next.min(a_period_on),
+            (Phase::Idle, Kind::Periodic) => slot.next,
+            (Phase::Idle, _) if slot.busy_period == self.busy_period => slot.next,
+            (Phase::Idle, _) => 0,
+            (Phase::Tentative, _) if is_uneven => {
+                a_period_on - slot.leeway(slot.arrival, slot.next)
+            }
+            (_, Kind::Sporadic) if is_uneven => slot.next,
+            _ => a_period_on,
         };
         let budget = &mut self.accounts.budgets[rank];
-        (budget.left, budget.next_grant, budget.needs_more) = (left, next_grant, false);
+        ((budget.left, budget.needs_more), budget.next_grant) = (unspent, next_grant);
         self.accounts.kept.insert(rank);
     }
 
@@ -119,7 +134,7 @@ impl<O: Environment> Scheduler<'_, O> {
 
     pub(super) fn has_budget(&self, rank: usize) -> bool {
         let phase = self.slots[rank].phase;
-        if !self.is_kept(rank) {
+        if !self.is_kept(rank) || O::has_services() && phase == Phase::Idle {
             return phase != Phase::Idle;
         }
         let budget = &self.accounts.budgets[rank];
@@ -151,6 +166,9 @@ impl<O: Environment> Scheduler<'_, O> {
     /// The task's poll has returned, and it does not wait for a mutex.
     #[inline(never)]
     pub(crate) fn account_for_pause(&mut self, rank: usize) {
+        if self.is_best_effort(rank) {
+            return;
+        }
         let slot = &mut self.slots[rank];
         match (slot.phase, self.ready.contains(rank)) {
             (Phase::Idle, true) if !slot.is_about_to_listen(0) => self.keep_account(rank),
@@ -197,7 +215,8 @@ impl<O: Environment> Scheduler<'_, O> {
     /// is left of the budget if it `waited` behind this one.
     pub(super) fn account_for_end(&mut self, rank: usize, waited: bool) {
         self.accounts.suspended.remove(rank);
-        if self.is_kept(rank) && (!waited || self.slots[rank].phase == Phase::Idle) {
+        let loses = self.is_kept(rank) && !self.is_service(rank);
+        if loses && (!waited || self.slots[rank].phase == Phase::Idle) {
             let (entry, budget) = (self.slots[rank].entry, &mut self.accounts.budgets[rank]);
             // A job that needed the CPU only to end can outlast a grant that is meant for the next.
             if budget.next_grant == self.now + entry.task.period && budget.left > 0 {
@@ -214,9 +233,10 @@ impl<O: Environment> Scheduler<'_, O> {
         self.keep_account(rank);
         let (slot, budget) = (&self.slots[rank], &mut self.accounts.budgets[rank]);
         let period = slot.entry.task.period;
-        let was_granted = budget.next_grant >= slot.arrival + period;
+        let jitter = slot.entry.task.jitter as Ticks * Ticks::from(O::has_uneven_arrivals());
+        let was_granted = budget.next_grant + jitter >= slot.arrival + period;
         if slot.phase == Phase::Tentative && was_granted && budget.left > 0 {
-            budget.next_grant -= period;
+            budget.next_grant = budget.next_grant.saturating_sub(period);
             budget.left -= slot.entry.budget as isize;
         }
         self.account_for_end(rank, false);
@@ -258,6 +278,7 @@ impl<O: Environment> Scheduler<'_, O> {
     /// it is in the background.
     #[inline(never)]
     pub(crate) fn pay(&mut self, rank: Option<usize>, time: Span) {
+        let rank = rank.filter(|&rank| !self.is_best_effort(rank));
         let budgets = &mut *self.accounts.budgets;
         let (owner, mut borrowed, mut taken) = match self.accounts.payer {
             Payer::Own { waiter } => (waiter, 0, 0),
@@ -298,11 +319,34 @@ impl<O: Environment> Scheduler<'_, O> {
         if !self.is_kept(rank) {
             return;
         }
+        if self.is_service(rank) {
+            return self.grant_to_service(rank);
+        }
         let (slot, budget) = (&self.slots[rank], &mut self.accounts.budgets[rank]);
         while slot.phase != Phase::Idle && budget.next_grant <= self.now {
-            budget.next_grant = budget.next_grant.max(slot.arrival) + slot.entry.task.period;
+            let date = budget.next_grant.max(slot.arrival);
+            let leeway = O::has_uneven_arrivals().then(|| slot.leeway(date, budget.next_grant));
+            budget.next_grant = date + slot.entry.task.period - leeway.unwrap_or(0);
             budget.left = budget.left.min(0) + slot.entry.budget as isize;
             budget.needs_more = false;
+        }
+    }
+
+    fn grant_to_service(&mut self, rank: usize) {
+        let budget = &mut self.accounts.budgets[rank];
+        budget.needs_more |= budget.left <= 0 && self.accounts.burning == (rank, self.now);
+        if self.slots[rank].phase != Phase::Idle && !self.has_budget(rank) {
+            self.renew(rank);
+        }
+    }
+
+    /// When a task with a job and a kept account is next granted a budget. A service gets none
+    /// while it has any left.
+    #[inline]
+    pub(super) fn next_grant(&self, rank: usize) -> Ticks {
+        match self.accounts.budgets[rank].next_grant {
+            at if self.is_service(rank) && at <= self.now && self.has_budget(rank) => Ticks::MAX,
+            at => at,
         }
     }
 
@@ -317,6 +361,9 @@ impl<O: Environment> Scheduler<'_, O> {
             slot.mark(Mark::OverBudget);
             count(&mut budget.loans.over_budget);
             self.emit(EventKind::OverBudget, rank);
+            if self.is_service(rank) {
+                self.excuse(rank);
+            }
         }
     }
 }

@@ -27,7 +27,7 @@ pub enum Surge {
     /// The job has had more CPU time than its WCET and overhead. Between jobs, the task has had
     /// more than that within one period.
     Overrun,
-    /// The job arrived less than the least gap after the last.
+    /// The job arrived sooner than its least gap and its jitter allow.
     EarlyArrival,
     /// The job failed, and runs again.
     ReExecution,
@@ -38,6 +38,10 @@ pub enum Surge {
     /// The event of a [`job_on`](crate::job_on) was already waiting. The job counts from now, so
     /// it may be late without that being seen.
     UnknownArrival,
+    /// The task has locked a [`Mutex`](crate::Mutex) for which it declares no hold time.
+    UndeclaredLock,
+    /// The task has unlocked a [`Mutex`](crate::Mutex) after longer than its hold time.
+    LongHold,
 }
 
 /// What happened.

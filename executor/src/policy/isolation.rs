@@ -11,10 +11,7 @@ use super::ranks::RankSet;
 use super::scheduler::{Environment, Scheduler};
 use super::slot::{Mark, Phase};
 use crate::model::plan::Entry;
-use crate::model::time::{Span, Ticks, ms};
-
-/// How long late jobs and background tasks each keep the CPU while they take turns.
-const TURN: Ticks = ms(1).as_ticks();
+use crate::model::time::{Span, TURN, Ticks};
 
 /// Who wants the CPU.
 pub(crate) struct Candidates<'a> {
@@ -23,6 +20,7 @@ pub(crate) struct Candidates<'a> {
     pub(crate) waiters: RankSet,
     /// The longest stretch of the holder that runs for a waiter.
     pub(crate) holder_stretch: &'a dyn Fn(usize) -> Span,
+    /// A background or best-effort task does.
     pub(crate) background: bool,
 }
 
@@ -107,6 +105,16 @@ impl<O: Environment> Scheduler<'_, O> {
     #[inline(never)]
     pub(crate) fn choose_isolated(&self, among: &Candidates<'_>) -> Choice {
         let tasks = among.ready | among.waiters;
+        let throttled = self.throttled(tasks);
+        let choice = self.choose_among(tasks & !throttled, among);
+        if throttled.is_empty() || choice.rank.is_some() || among.background {
+            return choice;
+        }
+        self.choose_freely(throttled, among)
+    }
+
+    #[inline(always)]
+    fn choose_among(&self, tasks: RankSet, among: &Candidates<'_>) -> Choice {
         let owner = { tasks }.find(|&rank| self.has_budget(rank));
         if let Some(rank) = self.unconfirmed_before(owner, tasks, among) {
             return Choice::of(Some(rank), Payer::Own { waiter: None }, 1);
@@ -200,7 +208,7 @@ impl<O: Environment> Scheduler<'_, O> {
             let (claim, stretch) = (self.claim(rank, among), self.stretch_for(rank, among));
             // The lender that refused the last borrower is likely to refuse this one.
             let mut room = self.slack_of(refuser, claim);
-            let mut lenders = owner..self.slots.len();
+            let mut lenders = owner..self.plan.guaranteed;
             while room >= stretch
                 && let Some(lender) = lenders.next()
             {
@@ -219,7 +227,7 @@ impl<O: Environment> Scheduler<'_, O> {
         if self.cost(lender) < claim {
             return Span::MAX - 1;
         }
-        let tolerance = self.slots[lender].guard.tolerance;
+        let tolerance = self.slots[lender].tolerance;
         tolerance.saturating_sub(self.accounts.budgets[lender].lent)
     }
 
@@ -296,6 +304,7 @@ impl<O: Environment> Scheduler<'_, O> {
     /// Puts a choice into effect. The `runner` is the task that gets the CPU, if that has a rank.
     #[inline(never)]
     pub(crate) fn commit(&mut self, choice: Choice, runner: Option<usize>) {
+        let runner = runner.filter(|&rank| !self.is_best_effort(rank));
         if let Payer::Owner(owner) = choice.payer {
             self.keep_account(owner);
         }
@@ -317,7 +326,7 @@ impl<O: Environment> Scheduler<'_, O> {
                 lasts = lasts.max(slot.entry.cpu_limit - slot.used);
             }
             let allowance = slot.entry.task.allowed_excess().max(1);
-            if excess < allowance {
+            if excess < allowance && !(O::has_services() && slot.entry.task.is_service()) {
                 let within_wcet = slot.entry.cpu_limit.saturating_sub(slot.used);
                 lasts = lasts.min(within_wcet.saturating_add(allowance - excess));
             }
@@ -334,10 +343,10 @@ impl<O: Environment> Scheduler<'_, O> {
         }
         for rank in accounts.kept {
             if self.slots[rank].phase != Phase::Idle {
-                due = due.min(accounts.budgets[rank].next_grant);
+                due = due.min(self.next_grant(rank));
             }
         }
-        (accounts.payer, accounts.next_decision) = (choice.payer, due);
+        (self.accounts.payer, self.accounts.next_decision) = (choice.payer, due);
     }
 
     /// Reports on whose time the task that has just got the CPU runs.

@@ -19,6 +19,8 @@ pub(crate) enum Reason {
     MutexWait = 32,
     /// Tasks have been waking one another and going back to sleep.
     Handoffs = 64,
+    /// A best-effort job has the CPU, or waits while the background has its turn.
+    BestEffort = 128,
 }
 
 #[derive(Clone, Copy)]

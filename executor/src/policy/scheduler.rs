@@ -6,13 +6,14 @@
 use super::books::{Accounts, Books};
 use super::budget::Budget;
 use super::event::{EventKind, Mode};
+use super::jobs::Leftover;
 use super::key::{self, Key, KeyFn};
 use super::ranks::RankSet;
 use super::reasons::{Reason, Reasons};
 use super::slot::{Phase, Slot, Slots};
 use super::timers::{TimerNodes, Timers};
 use crate::model::config::Policy;
-use crate::model::limit::MAX_TASKS;
+use crate::model::limit::MOST_TASKS;
 use crate::model::plan::Plan;
 use crate::model::time::{Span, Ticks};
 use crate::model::value::Value;
@@ -44,6 +45,18 @@ pub(crate) trait Environment {
 
     /// False if no set is isolated, likewise.
     fn has_budgets() -> bool;
+
+    /// False if there is no service, likewise.
+    fn has_services() -> bool;
+
+    /// False if there is no best-effort task, likewise.
+    fn has_best_effort() -> bool;
+
+    /// False if each task's next job is due one declared period after its last, likewise.
+    fn has_uneven_arrivals() -> bool;
+
+    /// False if no set declares interrupts, likewise.
+    fn has_interrupt_load() -> bool;
 }
 
 /// The memory that a scheduler works in. The tables have one element for each ranked entry of the
@@ -86,6 +99,7 @@ pub(crate) struct Scheduler<'a, O> {
     key: KeyFn,
     pub(super) plan: Plan<'a>,
     pub(super) accounts: Accounts<'a>,
+    pub(super) leftover: Leftover,
 }
 
 impl<'a, O: Environment> Scheduler<'a, O> {
@@ -117,6 +131,7 @@ impl<'a, O: Environment> Scheduler<'a, O> {
             key: tables.key,
             plan,
             accounts: Accounts::new(tables.budgets),
+            leftover: Leftover::default(),
         }
     }
 
@@ -209,10 +224,20 @@ impl<'a, O: Environment> Scheduler<'a, O> {
     /// Counts a time for which that task kept the executor out. True if that is too long.
     #[inline]
     pub(crate) fn is_long_stretch(&mut self, index: usize, length: Span) -> bool {
-        match self.slots.get_mut(index) {
+        let is_long = match self.slots.get_mut(index) {
             Some(slot) => slot.stretch(length),
             None => length > self.plan.digest.background_stretch,
-        }
+        };
+        is_long && (!O::has_interrupt_load() || self.is_beyond(length, self.stretch_limit(index)))
+    }
+
+    /// Whether a time that has been measured is over its `limit` by more than interrupts explain.
+    #[cold]
+    pub(crate) fn is_beyond(&self, length: Span, limit: Span) -> bool {
+        let excess = length.saturating_sub(limit) as Ticks;
+        excess > 0
+            && (!O::has_interrupt_load()
+                || excess > self.plan.config.interrupt_load(length as Ticks))
     }
 
     #[inline]
@@ -248,9 +273,10 @@ impl<'a, O: Environment> Scheduler<'a, O> {
         }
     }
 
-    /// The candidate with the lowest key.
+    /// The guaranteed candidate with the lowest key.
     #[inline(never)]
     pub(crate) fn choose(&self, candidates: RankSet) -> Option<usize> {
+        let candidates = self.guaranteed(candidates);
         let keyed = if self.reasons.has(Reason::Keys) {
             candidates
         } else {
@@ -284,6 +310,9 @@ impl<'a, O: Environment> Scheduler<'a, O> {
     /// Works out the mode and the budgets, before a choice. The `busy` tasks are in the middle of a
     /// poll, or wait for a mutex.
     pub(crate) fn settle(&mut self, busy: RankSet) {
+        if O::has_best_effort() {
+            self.keep(Reason::BestEffort, false);
+        }
         let mode = if self.is_overloaded() {
             Mode::Overload
         } else {
@@ -294,7 +323,7 @@ impl<'a, O: Environment> Scheduler<'a, O> {
             self.emit(EventKind::Mode(mode), self.mode_cause);
         }
         if self.has_open_books() {
-            self.settle_accounts(self.ready | busy);
+            self.settle_accounts(self.guaranteed(self.ready | busy));
         }
     }
 
@@ -303,7 +332,7 @@ impl<'a, O: Environment> Scheduler<'a, O> {
         let slot = &mut self.slots[rank];
         slot.stats.count_value(&slot.value);
         slot.value = value;
-        let mut costs = [0; MAX_TASKS];
+        let mut costs = [0; MOST_TASKS];
         for (cost, slot) in costs.iter_mut().zip(self.slots.iter()) {
             *cost = slot.value.cost;
         }

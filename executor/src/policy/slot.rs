@@ -3,7 +3,8 @@
 use core::ops::{Deref, DerefMut, Index, IndexMut};
 
 use super::event::EventKind;
-use super::stats::Counts;
+use super::jobs::Pace;
+use super::stats::{Counts, IfMeasured, Tally};
 use super::timers::REACH;
 use crate::model::config::Window;
 use crate::model::plan::{Entry, Guard};
@@ -15,6 +16,7 @@ use crate::model::value::Value;
 ///
 /// ```text
 /// Idle      -> Pending    its period comes round, or it is first in a trigger's backlog
+/// Idle      -> Begun      a wake of a service, whose job lasts until it sleeps again
 /// Idle      -> Tentative  a wake, while the task is in `job_on`
 /// Pending   -> Begun      the task's code takes the job
 /// Tentative -> Begun      the task finds that its event has happened
@@ -44,6 +46,10 @@ pub(crate) enum Source {
     Unheard,
     /// A trigger, or a simulation.
     Backlog,
+    /// Its period, once it is resumed.
+    Paused,
+    /// Any wake at all.
+    Service,
 }
 
 impl Source {
@@ -60,10 +66,24 @@ pub(super) enum Mark {
     Missed = 2,
     Overran = 4,
     WindowClosed = 8,
+    /// It has come too soon to have a budget. For a service: it has outlasted its budget.
     Early = 16,
     Suspended = 32,
     OverBudget = 64,
     TakenFrom = 128,
+}
+
+/// What only one kind of task has to remember.
+#[derive(Clone, Copy, Debug)]
+pub(super) enum Memo {
+    /// `used` and the age of `arrival` before a tentative job, to put back if that is spurious.
+    Before(Span, Span),
+    /// How a periodic task's jobs come, unless they simply follow its declared period.
+    Pace(Pace),
+}
+
+impl Memo {
+    pub(super) const NONE: Self = Self::Before(0, 0);
 }
 
 /// Bytes come first, where a small core reaches them with its shortest loads.
@@ -78,7 +98,8 @@ pub(crate) struct Slot<'a> {
     pub(super) entry: &'a Entry,
     /// The job's arrival. Between jobs, the start of the period that `used` counts for.
     pub(super) arrival: Ticks,
-    /// When the next job arrives, if it is periodic, or the earliest that it should.
+    /// When the next job arrives, if it is periodic, or the earliest that it should. For a service,
+    /// the end of the period that `used` counts for.
     pub(super) next: Ticks,
     /// The CPU time that the job has had, and then the task after it.
     pub(super) used: Span,
@@ -86,17 +107,19 @@ pub(crate) struct Slot<'a> {
     pub(super) quiet: Span,
     /// How long after the arrival the window closed.
     pub(super) closed_after: Span,
-    /// `used` and the age of `arrival` before a tentative job, to put back if that is spurious.
-    pub(super) before: (Span, Span),
+    pub(super) memo: Memo,
     /// There has been a spurious wake since the last real job.
     pub(super) was_woken_in_vain: bool,
+    is_protected: bool,
     /// The busy period in which its last sporadic job arrived. If the count has come round to the
     /// same number, an early job only has to wait for its budget, as it would on a busy CPU.
     pub(super) busy_period: u16,
-    /// Under the values now in force.
-    pub(super) guard: Guard,
+    /// Its [`Guard`]'s, under the values now in force.
+    floor: Span,
+    pub(super) tolerance: Span,
     pub(super) value: Value,
     pub(super) stats: Counts,
+    pub(super) tally: IfMeasured<Tally>,
 }
 
 /// The slots, by rank. Indexing them all shares one panic, where a slice's would each take flash.
@@ -153,27 +176,40 @@ impl<'a> Slot<'a> {
             next: 0,
             quiet: 0,
             closed_after: 0,
-            before: (0, 0),
+            memo: Memo::NONE,
             busy_period: 0,
             was_woken_in_vain: false,
-            guard: entry.guard,
+            is_protected: false,
+            floor: 0,
+            tolerance: 0,
             value: entry.task.value,
             stats: Counts::default(),
+            tally: Default::default(),
         };
         slot.set_guard(entry.guard);
         slot
     }
 
     pub(super) fn set_guard(&mut self, guard: Guard) {
-        self.guard = guard;
-        let first_surge = (self.entry.demand + 1).min(self.entry.task.deadline);
+        (self.floor, self.tolerance) = (guard.floor, guard.tolerance);
+        self.is_protected = guard.is_protected();
+        self.find_quiet();
+    }
+
+    #[inline]
+    pub(super) fn find_quiet(&mut self) {
         let task = &self.entry.task;
-        // A release that is out of the timers' reach takes a review to set.
-        let is_distant = task.kind == Kind::Periodic && task.period > REACH as Ticks;
-        self.quiet = self
-            .edge(0)
-            .min(first_surge)
-            .min(if is_distant { 0 } else { REACH });
+        let first_surge = (self.entry.demand + 1).min(task.deadline);
+        // A release that is out of the timers' reach takes a review to set, and so does one that
+        // is to have no check.
+        let is_distant = task.kind == Kind::Periodic && task.period >= REACH as Ticks
+            || matches!(self.memo, Memo::Pace(pace) if pace.may_reach(REACH));
+        let most = if is_distant || task.is_best_effort {
+            0
+        } else {
+            REACH
+        };
+        self.quiet = self.edge(0).min(first_surge).min(most);
     }
 
     /// Whether the task has ended its job, has yet to poll the event of the next, and stays within
@@ -236,7 +272,7 @@ impl<'a> Slot<'a> {
     }
 
     pub(crate) fn is_protected(&self) -> bool {
-        self.guard.is_protected()
+        self.is_protected
     }
 
     /// Whether its code has ended a job by asking for an event, and the job has yet to be closed.
@@ -272,6 +308,52 @@ impl<'a> Slot<'a> {
         self.marks |= mark as u8;
     }
 
+    pub(super) fn unmark(&mut self, mark: Mark) {
+        self.marks &= !(mark as u8);
+    }
+
+    /// By how much sooner than a period the next job may come after one `at` this time, for which
+    /// the `earliest` was as given. That is zero for the first, of which nothing is known.
+    #[inline]
+    pub(super) fn leeway(&self, at: Ticks, earliest: Ticks) -> Ticks {
+        let jitter = self.entry.task.jitter as Ticks;
+        match earliest {
+            0 => jitter,
+            _ => jitter.min(at.saturating_sub(earliest)),
+        }
+    }
+
+    /// Works out when the job after the one that has just arrived is due, at any pace and jitter.
+    #[inline(never)]
+    pub(super) fn expect_next(&mut self) {
+        if self.entry.task.kind == Kind::Periodic {
+            return self.skip_periods(1);
+        }
+        self.memo = Memo::NONE;
+        self.next = self.arrival + self.entry.task.period - self.leeway(self.arrival, self.next);
+    }
+
+    /// How a periodic task's jobs come.
+    pub(super) fn pace(&self) -> Pace {
+        match self.memo {
+            Memo::Pace(pace) => pace,
+            Memo::Before(..) => Pace::declared(&self.entry.task),
+        }
+    }
+
+    /// Moves a periodic task's next arrival on.
+    pub(super) fn skip_periods(&mut self, periods: u32) {
+        let mut pace = self.pace();
+        self.next += pace.advance(&self.entry.task, periods);
+        self.memo = Memo::Pace(pace);
+    }
+
+    /// How many periodic jobs arrive from the next on, up to and at `time`.
+    pub(super) fn arrivals_by(&self, time: Ticks) -> u32 {
+        let since = time.checked_sub(self.next);
+        since.map_or(0, |since| self.pace().count(&self.entry.task, since))
+    }
+
     #[inline]
     pub(super) fn arrive(&mut self, at: Ticks, phase: Phase) {
         (self.phase, self.marks, self.arrival, self.used) = (phase, 0, at, 0);
@@ -289,6 +371,7 @@ impl<'a> Slot<'a> {
     pub(crate) fn charge(&mut self, time: Span) -> bool {
         self.stats.cpu += time as Ticks;
         self.used = self.used.saturating_add(time);
+        self.note_length();
         self.used > self.entry.cpu_limit
     }
 
@@ -309,7 +392,17 @@ impl<'a> Slot<'a> {
             _ => return false,
         }
         self.stats.cpu += time as Ticks;
+        self.note_length();
         true
+    }
+
+    #[inline(always)]
+    fn note_length(&mut self) {
+        if let Some(tally) = self.tally.first_mut()
+            && self.phase != Phase::Idle
+        {
+            tally.longest_job = tally.longest_job.max(self.used);
+        }
     }
 
     /// Whether it stands so, by one comparison.
@@ -345,11 +438,11 @@ impl<'a> Slot<'a> {
         let slide = used.min(entry.task.wcet);
         // A job that suspends or locks may need the CPU back at its worst response, only to end.
         let tail = usize::from(entry.task.suspensions > 0 || entry.task.hold > 0);
-        if self.guard.is_protected() && matches!(entry.task.window, Some(Window::Guarded)) {
-            (self.guard.floor + slide).min(entry.demand + entry.spare.max(tail))
+        if self.is_protected && entry.task.window.is(Window::Guarded) {
+            (self.floor + slide).min(entry.demand + entry.spare.max(tail))
         } else {
             let sliding = (entry.edge.start + slide as isize).min(entry.edge.ceiling as isize);
-            (sliding.max(0) as Span).max(self.guard.floor + tail)
+            (sliding.max(0) as Span).max(self.floor + tail)
         }
     }
 

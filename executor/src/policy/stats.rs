@@ -7,15 +7,71 @@ use embassy_time::Duration;
 use crate::model::time::{Span, Ticks, duration, micros};
 use crate::model::value::{FRACTION_BITS, Value, Worth};
 
-/// One task's record since its executor started. `Display` prints it on one line.
+/// One task's record since its executor started, or since `reset_stats`. `Display` prints it on one line.
 ///
 /// Nothing wraps. A 32-bit count stops at its largest value, and so do all times but the CPU time,
 /// which hold a machine word of ticks. No one stretch adds more than that to the CPU time.
 #[derive(Clone, Copy, Default, PartialEq, Eq)]
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub struct Stats {
-    pub(super) counts: Counts,
-    pub(super) loans: Loans,
+    counts: Counts,
+    loans: Loans,
+    pub(crate) peaks: IfMeasured<Peaks>,
+}
+
+/// Whether this build has the `measure` feature.
+pub(crate) const MEASURES: bool = cfg!(feature = "measure");
+
+/// One `T` if it has. Otherwise there is none, and a loop over it is no code.
+pub(crate) type IfMeasured<T> = [T; MEASURES as usize];
+
+/// What the scheduler measures of a task, and where the counts that never go back stood at a reset.
+#[derive(Clone, Copy, Debug, Default)]
+pub(super) struct Tally {
+    pub(super) longest_job: Span,
+    pub(super) early: u32,
+    unknown_arrivals: u32,
+    jobs: u64,
+    cpu: Ticks,
+}
+
+/// What is measured of a task only to compare it with its declaration.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
+pub(crate) struct Peaks {
+    pub(crate) job: Span,
+    pub(crate) hold: Span,
+    /// In one job, the most time suspended, and the most suspensions.
+    pub(crate) suspended: Span,
+    pub(crate) suspensions: u8,
+    pub(crate) has_come_early: bool,
+    pub(crate) has_held_too_long: bool,
+    pub(crate) has_undeclared_lock: bool,
+}
+
+impl Peaks {
+    pub(crate) const NONE: Self = Self {
+        job: 0,
+        hold: 0,
+        suspended: 0,
+        suspensions: 0,
+        has_come_early: false,
+        has_held_too_long: false,
+        has_undeclared_lock: false,
+    };
+
+    /// The worse of each.
+    pub(crate) fn and(self, other: Self) -> Self {
+        Self {
+            job: self.job.max(other.job),
+            hold: self.hold.max(other.hold),
+            suspended: self.suspended.max(other.suspended),
+            suspensions: self.suspensions.max(other.suspensions),
+            has_come_early: self.has_come_early || other.has_come_early,
+            has_held_too_long: self.has_held_too_long || other.has_held_too_long,
+            has_undeclared_lock: self.has_undeclared_lock || other.has_undeclared_lock,
+        }
+    }
 }
 
 /// What is counted under every policy.
@@ -59,6 +115,34 @@ impl Loans {
 }
 
 impl Stats {
+    /// The value of the `counts` must be up to date.
+    pub(super) fn new(mut counts: Counts, loans: Loans, tally: IfMeasured<Tally>) -> Self {
+        let peaks = tally.map(|tally| {
+            counts.jobs -= tally.jobs;
+            counts.cpu -= tally.cpu;
+            counts.unknown_arrivals -= tally.unknown_arrivals;
+            Peaks {
+                job: tally.longest_job,
+                has_come_early: tally.early > 0,
+                ..Peaks::NONE
+            }
+        });
+        Self {
+            counts,
+            loans,
+            peaks,
+        }
+    }
+
+    /// A background task's, which has no jobs.
+    #[cfg(feature = "measure")]
+    pub(crate) fn in_background(cpu: Ticks, longest_stretch: Span, peaks: Peaks) -> Self {
+        let mut stats = Self::default();
+        (stats.counts.cpu, stats.counts.longest_stretch) = (cpu, longest_stretch);
+        stats.peaks = [peaks];
+        stats
+    }
+
     /// Jobs that have ended: finished, shed or skipped.
     pub const fn jobs(&self) -> u64 {
         self.counts.jobs()
@@ -102,6 +186,26 @@ impl Stats {
     /// checkpoints is seen only from the moment at which it delays a timed event.
     pub const fn longest_stretch(&self) -> Duration {
         duration(self.counts.longest_stretch)
+    }
+
+    /// The most CPU time of one job, or of a service in one period. It includes what
+    /// [`cpu_time`](Self::cpu_time) does.
+    #[cfg(feature = "measure")]
+    pub const fn longest_job(&self) -> Duration {
+        duration(self.peaks[0].job)
+    }
+
+    /// The longest that it has held a [`Mutex`](crate::Mutex): its CPU time and what it awaited
+    /// meanwhile, without waits for the CPU or for another mutex.
+    #[cfg(feature = "measure")]
+    pub const fn longest_hold(&self) -> Duration {
+        duration(self.peaks[0].hold)
+    }
+
+    /// The longest that one job has been suspended in all, each time up to its wake.
+    #[cfg(feature = "measure")]
+    pub const fn longest_suspension(&self) -> Duration {
+        duration(self.peaks[0].suspended)
     }
 
     /// The sum of its jobs' values. It is minus infinity once a job has paid an infinite cost.
@@ -171,6 +275,33 @@ impl Counts {
         self.count_value(value);
         self.earn(value.late_by(late));
         self.jobs += 1;
+    }
+
+    /// Counts this many skipped jobs.
+    pub(super) fn skip(&mut self, value: &Value, jobs: u32) {
+        self.late = self.late.saturating_add(jobs);
+        self.skipped = self.skipped.saturating_add(jobs);
+        self.jobs += u64::from(jobs);
+        self.earn(value.late_by(Span::MAX).saturating_mul(jobs.into()));
+    }
+
+    /// Starts afresh. Job numbers, the CPU clock and the handling of events rest on three of the
+    /// counts, which go on from where the tally says.
+    #[cfg(feature = "measure")]
+    pub(super) fn reset(&mut self) -> Tally {
+        let (jobs, cpu, unknown_arrivals) = (self.jobs(), self.cpu, self.unknown_arrivals);
+        *self = Self {
+            jobs,
+            cpu,
+            unknown_arrivals,
+            ..Self::default()
+        };
+        Tally {
+            jobs,
+            cpu,
+            unknown_arrivals,
+            ..Tally::default()
+        }
     }
 
     /// Adds the value of the jobs that have been on time since it was last added.

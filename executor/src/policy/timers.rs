@@ -276,25 +276,25 @@ fn parent(node: usize) -> usize {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::model::limit::MAX_TASKS;
+    use crate::model::limit::MOST_TASKS;
 
     #[test]
     fn the_most_urgent_due_release_comes_first_at_any_size() {
-        let mut memory = [NEW_NODES; MAX_TASKS];
-        for count in 1..=MAX_TASKS {
+        let mut memory = [NEW_NODES; MOST_TASKS];
+        for count in 1..=MOST_TASKS {
             let mut timers = Timers::new(&mut memory[..count]);
             // The least urgent falls due first.
-            (0..count).for_each(|rank| timers.set_release(rank, 100 - rank, 900));
+            (0..count).for_each(|rank| timers.set_release(rank, 200 - rank, 800));
             for rank in 1..count {
-                assert_eq!(timers.wait_before(rank), 101 - rank);
+                assert_eq!(timers.wait_before(rank), 201 - rank);
             }
             assert_eq!(timers.wait_before(0), 1001 - count);
-            timers.pass(100);
+            timers.pass(200);
             for rank in 0..count {
                 assert_eq!(timers.due_release(), Some(rank));
                 timers.clear_release(rank);
             }
-            assert_eq!((timers.due_release(), timers.wait()), (None, 901 - count));
+            assert_eq!((timers.due_release(), timers.wait()), (None, 801 - count));
         }
     }
 
@@ -316,13 +316,13 @@ mod tests {
 
     #[test]
     fn a_distant_timer_comes_early_and_a_long_pause_loses_none() {
-        let mut memory = [NEW_NODES; MAX_TASKS];
+        let mut memory = [NEW_NODES; MOST_TASKS];
         let mut timers = Timers::new(&mut memory);
-        timers.set_check(MAX_TASKS - 1, FOREVER - 1);
+        timers.set_check(MOST_TASKS - 1, FOREVER - 1);
         assert_eq!(timers.wait(), REACH);
         timers.pass(Ticks::MAX);
-        assert_eq!(timers.due_check(), Some(MAX_TASKS - 1));
-        timers.set_check(MAX_TASKS - 1, FOREVER);
+        assert_eq!(timers.due_check(), Some(MOST_TASKS - 1));
+        timers.set_check(MOST_TASKS - 1, FOREVER);
         timers.pass(Ticks::MAX);
         assert_eq!((timers.due_check(), timers.wait()), (None, FOREVER));
     }

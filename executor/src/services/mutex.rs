@@ -21,6 +21,7 @@ use core::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use core::task::{Poll, Waker};
 
 use super::checkpoint::checkpoint;
+use crate::kernel::measure::Hold;
 use crate::kernel::{Kernel, current};
 use crate::sync::waiters::{Waiter, Waiters};
 use crate::sync::{section, unwind};
@@ -29,7 +30,9 @@ use crate::task::header::TaskHeader;
 /// An async mutex whose holder runs with the key of its best waiter.
 ///
 /// That includes escalated keys, and passes through chains of mutexes. Waiters are served by key,
-/// and background tasks in turn. Declare hold times with [`Task::holds`](crate::Task::holds).
+/// and background tasks in turn. Declare hold times with [`Task::locks`](crate::Task::locks) for a
+/// [named](Self::named) mutex, or [`Task::holds`](crate::Task::holds) for any. A lock that is not
+/// declared, or is held for longer, is reported as a [`Surge`](crate::Surge).
 ///
 /// Between executors it still excludes, without inheritance. A task that waits for two at once
 /// lends its key to the holder of the one polled last.
@@ -49,6 +52,7 @@ pub struct Mutex<T: ?Sized> {
 unsafe impl<T: ?Sized + Send> Sync for Mutex<T> {}
 
 struct RawMutex {
+    name: Option<&'static str>,
     /// The waker of the task that locked it, which also keeps that task's header alive.
     holder: critical_section::Mutex<RefCell<Option<Waker>>>,
     waiters: Waiters,
@@ -138,9 +142,20 @@ impl RawMutex {
 impl<T> Mutex<T> {
     /// An unlocked mutex.
     pub const fn new(value: T) -> Self {
+        Self::with_name(None, value)
+    }
+
+    /// An unlocked mutex that tasks declare by this name, in [`Task::locks`](crate::Task::locks).
+    /// Give each mutex a name of its own.
+    pub const fn named(name: &'static str, value: T) -> Self {
+        Self::with_name(Some(name), value)
+    }
+
+    const fn with_name(name: Option<&'static str>, value: T) -> Self {
         let holder = critical_section::Mutex::new(RefCell::new(None));
         Self {
             raw: RawMutex {
+                name,
                 holder,
                 waiters: Waiters::new(),
                 was_wanted: AtomicBool::new(false),
@@ -161,10 +176,19 @@ impl<T: ?Sized> Mutex<T> {
     /// Cancelling it takes back the key that it lent, and leaves the other waiters as they were.
     pub async fn lock(&self) -> MutexGuard<'_, T> {
         self.raw.lock().await;
-        MutexGuard {
+        self.guard()
+    }
+
+    /// The caller has just taken the lock.
+    fn guard(&self) -> MutexGuard<'_, T> {
+        let mut guard = MutexGuard {
             mutex: self,
+            hold: None,
             value: PhantomData,
-        }
+        };
+        // If a hook panics here, the guard unlocks.
+        guard.hold = current::try_with(|kernel| kernel.begin_hold(self.raw.name)).flatten();
+        guard
     }
 
     /// Takes the lock if it is free. Interrupts may call it.
@@ -176,10 +200,7 @@ impl<T: ?Sized> Mutex<T> {
         {
             return None;
         }
-        self.raw.acquire(None).ok().map(|()| MutexGuard {
-            mutex: self,
-            value: PhantomData,
-        })
+        self.raw.acquire(None).ok().map(|()| self.guard())
     }
 
     /// The value, with no locking.
@@ -204,6 +225,7 @@ impl<T: ?Sized> fmt::Debug for Mutex<T> {
 #[must_use = "the mutex is unlocked as soon as this is dropped"]
 pub struct MutexGuard<'a, T: ?Sized> {
     mutex: &'a Mutex<T>,
+    hold: Option<Hold>,
     /// Makes the guard `Sync` only if `T` is.
     value: PhantomData<&'a mut T>,
 }
@@ -227,6 +249,9 @@ impl<T: ?Sized> DerefMut for MutexGuard<'_, T> {
 impl<T: ?Sized> Drop for MutexGuard<'_, T> {
     fn drop(&mut self) {
         self.mutex.raw.unlock();
+        if let Some(hold) = &self.hold {
+            current::try_with(|kernel| kernel.end_hold(hold));
+        }
     }
 }
 

@@ -1,7 +1,7 @@
 //! Reading and steering the running executor: its mode, statistics, events and values.
 
-use crate::kernel::current;
 use crate::kernel::environment::store_hook;
+use crate::kernel::{Kernel, current};
 use crate::model::check::fits;
 use crate::model::error::SetError;
 use crate::model::task::Task;
@@ -32,26 +32,35 @@ pub fn mode() -> Mode {
 
 /// A task's record so far.
 ///
+/// A background task's needs the `measure` feature, and has the times of all the futures of its
+/// name. If it is not listed, those that have ended count only until their memory is used again.
+///
 /// # Panics
-/// Outside a task, or if `task` is not in the set with a deadline.
+/// Outside a task, or if `task` has a deadline and is not in the set.
 #[inline]
 pub fn stats(task: Task) -> Stats {
-    stats_of(task.name)
+    current::with(|kernel| stats_of(kernel, task.name, task.is_background()))
 }
 
-fn stats_of(name: &str) -> Stats {
-    current::with(|kernel| {
-        if kernel.is_polling() {
-            kernel.charge();
-        }
-        kernel.scheduler().stats(kernel.plan().rank_of(name))
-    })
+pub(crate) fn stats_of(kernel: &mut Kernel, name: &str, is_background: bool) -> Stats {
+    if kernel.is_polling() {
+        kernel.charge();
+    }
+    let plan = kernel.plan();
+    let is_unranked = || plan.find(name).is_none_or(|index| index >= plan.ranked);
+    if is_background && is_unranked() {
+        #[cfg(feature = "measure")]
+        return kernel.background_stats(name);
+        #[cfg(not(feature = "measure"))]
+        crate::model::error::misuse(name, "is in the background: enable adm's `measure` feature");
+    }
+    kernel.stats(plan.rank_of(name))
 }
 
 /// Whether a task is protected under the values now in force.
 ///
 /// # Panics
-/// As [`stats`] does.
+/// Outside a task, or if `task` is not in the set with a deadline.
 #[inline]
 pub fn is_protected(task: Task) -> bool {
     current::with(|kernel| {
@@ -81,7 +90,7 @@ pub enum Protection {
 /// If the tardiness is too long.
 ///
 /// # Panics
-/// As [`stats`] does.
+/// Outside a task, or if `task` is not in the set with a deadline.
 pub fn set_value(task: Task, value: Value) -> Result<Protection, SetError> {
     fits(task.name, "tardiness", value.tardiness)?;
     let changed = current::with(|kernel| {

@@ -154,6 +154,7 @@ impl Request {
             }
             None => kernel.background_header().ok_or(SpawnErrorKind::NoRoom)?,
         };
+        kernel.restart_meter(header, self.name);
         header.set_name(self.name);
         header.local.preemptible.set(is_preemptible);
         header.local.cancelled.set(false);

@@ -133,6 +133,7 @@ impl<const N: usize> Executor<N> {
         let key = key::select(tasks.plan().config);
         async move {
             let run_loop = self.start(tasks, port, key);
+            run_loop.kernel.borrow_mut().start_clock(port);
             run_loop.start_main();
             let mut main = pin!(main);
             poll_fn(|cx| run_loop.poll_nested(main.as_mut(), cx)).await

@@ -24,6 +24,7 @@ use crate::policy::scheduler::Tables;
 use crate::policy::slot::Slot;
 use crate::policy::timers::NEW_NODES;
 use crate::sync::atomic::AtomicBool;
+use crate::task::meter::Record;
 use crate::task::platform::{Pinned, Platform};
 
 /// A run loop with the memory that it borrows. It drops the tasks when it goes.
@@ -52,15 +53,17 @@ impl Started {
         let mut slots = Pinned::new(ranked.iter().map(Slot::new).collect());
         let mut timers = Pinned::new(ranked.iter().map(|_| NEW_NODES).collect());
         let mut budgets = Pinned::new(ranked.iter().map(|_| Budget::NEW).collect());
+        let mut past = Pinned::new(plan.entries.iter().map(|_| [Record::NONE]).collect());
         // SAFETY: the invariant, and these are the only references to the tables.
-        let tables = unsafe {
-            Tables {
+        let (tables, records) = unsafe {
+            let tables = Tables {
                 plan,
                 key: key::select(plan.config),
                 slots: slots.0.as_mut(),
                 timers: timers.0.as_mut(),
                 budgets: budgets.0.as_mut(),
-            }
+            };
+            (tables, past.0.as_mut())
         };
         let memory = Memory {
             shared,
@@ -68,10 +71,11 @@ impl Started {
             headers: shared.platform.add_headers(plan.entries.len()),
             root: &shared.platform.add_headers(1)[0],
             tables,
+            records,
         };
         Self {
             run_loop: Box::new(RunLoop::new(memory)),
-            _memory: Box::new((slots, timers, budgets, entries, config, owned)),
+            _memory: Box::new((slots, timers, budgets, past, entries, config, owned)),
         }
     }
 }

@@ -17,9 +17,11 @@ use crate::policy::budget::Budget;
 use crate::policy::key::KeyFn;
 use crate::policy::scheduler::Tables;
 use crate::policy::slot::Slot;
+use crate::policy::stats::IfMeasured;
 use crate::policy::timers::{NEW_NODES, TimerNodes};
 use crate::sync::rolled;
 use crate::task::header::TaskHeader;
+use crate::task::meter::Record;
 use crate::task::platform::Platform;
 use crate::task::shared::Shared;
 
@@ -35,6 +37,7 @@ struct TableMemory<const N: usize> {
     slots: [MaybeUninit<Slot<'static>>; N],
     timers: [TimerNodes; N],
     budgets: [Budget; N],
+    records: [IfMeasured<Record>; N],
 }
 
 // SAFETY: the invariant, and the rest is `Sync`.
@@ -50,6 +53,7 @@ impl<const N: usize> Reserved<N> {
                 slots: [const { MaybeUninit::uninit() }; N],
                 timers: [NEW_NODES; N],
                 budgets: [Budget::NEW; N],
+                records: [[Record::NONE; _]; N],
             }),
         }
     }
@@ -66,7 +70,7 @@ impl<const N: usize> Reserved<N> {
         let (shared, root, plan) = (&self.shared, &self.root, tasks.plan());
         // SAFETY: nothing has used any of this memory before, and all of it is static. Each slot
         // is written before it is taken to be initialised.
-        let tables = unsafe {
+        let (tables, records) = unsafe {
             shared.platform.set_port(port);
             root.attach(shared);
             rolled(&self.headers).for_each(|header| header.attach(shared));
@@ -75,13 +79,14 @@ impl<const N: usize> Reserved<N> {
             for (slot, entry) in slots.iter_mut().zip(rolled(plan.entries)) {
                 slot.write(Slot::new(entry));
             }
-            Tables {
+            let tables = Tables {
                 plan,
                 key,
                 slots: slots.assume_init_mut(),
                 timers: &mut memory.timers[..plan.ranked],
                 budgets: &mut memory.budgets[..plan.ranked],
-            }
+            };
+            (tables, &mut memory.records)
         };
         root.with_alarm_waker(|waker| port.attach_executor(waker));
         Started(RunLoop::new(Memory {
@@ -90,6 +95,7 @@ impl<const N: usize> Reserved<N> {
             headers: &self.headers,
             root,
             tables,
+            records,
         }))
     }
 }

@@ -16,6 +16,14 @@ pub(crate) static SPORADIC_JOBS: InUse = InUse(AtomicBool::new(false));
 pub(crate) static DROPPED_JOBS: InUse = InUse(AtomicBool::new(false));
 /// A set is isolated.
 pub(crate) static BUDGETS: InUse = InUse(AtomicBool::new(false));
+/// A set has a service.
+pub(crate) static SERVICES: InUse = InUse(AtomicBool::new(false));
+/// A set has a best-effort task.
+pub(crate) static BEST_EFFORT: InUse = InUse(AtomicBool::new(false));
+/// A task has jitter, a rate that is not a whole number of ticks, or has had its rate changed.
+pub(crate) static UNEVEN_ARRIVALS: InUse = InUse(AtomicBool::new(false));
+/// A set declares interrupts.
+pub(crate) static INTERRUPT_LOAD: InUse = InUse(AtomicBool::new(false));
 /// A task has waited for a mutex.
 pub(crate) static INHERITANCE: InUse = InUse(AtomicBool::new(false));
 /// An executor runs inside another.
@@ -31,6 +39,14 @@ impl InUse {
     #[inline]
     pub(crate) fn set(&self) {
         self.0.store(true, Relaxed);
+    }
+
+    /// Where it is known at compile time that it `is_needed`, that is all that is linked.
+    #[inline(always)]
+    pub(crate) fn set_if(&self, is_needed: bool) {
+        if is_needed {
+            self.set();
+        }
     }
 
     #[inline]

@@ -9,7 +9,7 @@
 
 #![allow(unsafe_code)]
 
-use core::cell::Cell;
+use core::cell::{Cell, RefCell};
 use core::ptr::{self, NonNull};
 use core::sync::atomic::AtomicPtr;
 use core::sync::atomic::Ordering::Relaxed;
@@ -17,7 +17,9 @@ use core::sync::atomic::Ordering::Relaxed;
 use critical_section::Mutex;
 
 use super::backlog::Backlog;
+use super::meter::Meter;
 use super::shared::Shared;
+use crate::policy::stats::IfMeasured;
 use crate::sync::atomic::AtomicBool;
 use crate::sync::section;
 
@@ -113,6 +115,7 @@ pub(crate) struct Local {
     pub(crate) blocked_on: Cell<Option<&'static TaskHeader>>,
     /// The trigger that releases its jobs.
     pub(crate) backlog: Cell<Option<&'static dyn Backlog>>,
+    meter: IfMeasured<RefCell<Meter>>,
 }
 
 /// How far a preemptible task has got in waking another and going to sleep. The wake suspends it,
@@ -184,6 +187,7 @@ impl TaskHeader {
                 sibling: Cell::new(None),
                 blocked_on: Cell::new(None),
                 backlog: Cell::new(None),
+                meter: [const { RefCell::new(Meter::NEW) }; _],
             },
             shared: AtomicPtr::new(ptr::null_mut()),
             older: Mutex::new(Cell::new(None)),
@@ -214,6 +218,12 @@ impl TaskHeader {
     #[inline(never)]
     pub(crate) fn set_name(&self, name: &'static str) {
         section::with(|cs| self.name.borrow(cs).set(Some(name)));
+    }
+
+    /// Lends its meter, in a build that has them.
+    #[inline(always)]
+    pub(crate) fn with_meter<R>(&self, call: impl FnOnce(&mut Meter) -> R) -> Option<R> {
+        Some(call(&mut self.local.meter.first()?.borrow_mut()))
     }
 
     /// Whether it has been woken since the wake queue was last emptied.

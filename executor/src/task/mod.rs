@@ -7,6 +7,7 @@
 pub(crate) mod background;
 pub(crate) mod backlog;
 pub(crate) mod header;
+pub(crate) mod meter;
 mod outer;
 #[cfg_attr(feature = "std", path = "platform_host.rs")]
 #[cfg_attr(not(feature = "std"), path = "platform_chip.rs")]

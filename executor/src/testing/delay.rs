@@ -23,7 +23,7 @@ impl VirtualTime {
         for _ in 0..core::mem::take(&mut extra.re_executions) {
             current::with(|kernel| kernel.report(Surge::ReExecution));
         }
-        if is_new && extra.time == 0 || extra.burn() {
+        if is_new && extra.time == 0 || extra.burn(is_new && self.has_paid_for_poll.take()) {
             return Poll::Ready(true);
         }
         self.unburnt[rank].set(Some((job, extra)));
@@ -53,13 +53,14 @@ impl VirtualTime {
 
 impl Extra {
     /// Burns the time until the task should give way. Gives whether the job's code can run now.
-    fn burn(&mut self) -> bool {
+    /// It begins with a checkpoint, unless its first stretch `is_under_way`.
+    fn burn(&mut self, mut is_under_way: bool) -> bool {
         let gives_way = || current::with(Kernel::should_give_way);
         if self.stretch == 0 {
             self.time = burn(self.time, true);
         }
         while self.time > 0 {
-            if self.stretch == 0 || gives_way() {
+            if self.stretch == 0 || !core::mem::take(&mut is_under_way) && gives_way() {
                 return false;
             }
             let stretch = self.stretch.min(self.time);

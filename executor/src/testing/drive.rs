@@ -8,6 +8,7 @@ use embassy_time::{Duration, Instant};
 
 use super::sim::Sim;
 use super::stall;
+use crate::kernel::checkpoint::burn;
 use crate::kernel::run::Main;
 use crate::model::time::{Ticks, secs};
 use crate::trace::in_millis;
@@ -109,12 +110,18 @@ impl Sim {
         if !self.run_loop.kernel.borrow().is_setting_up() {
             self.world.fire(self.now().as_ticks());
         }
-        let idle = self.run_loop.turn(&*self.clock, main).is_none();
+        let idle = (self
+            .run_loop
+            .turn(&*self.clock, main, || self.pay_for_poll()))
+        .is_none();
         if self.world.panic.borrow().is_some() {
             return Err(self.world.panic.take().unwrap_or_default());
         }
         let mut kernel = self.run_loop.kernel.borrow_mut();
         if !idle {
+            if let Some(polls) = &mut *self.time.polls.borrow_mut() {
+                polls.after(&kernel);
+            }
             return self.spin.count(&kernel).map(|()| Progress::Polled);
         }
         let due = kernel.idle_horizon().min(self.world.next());
@@ -126,6 +133,17 @@ impl Sim {
         }
         kernel.resume(&*self.clock);
         Ok(Progress::Waited)
+    }
+
+    /// Lets the executor's time for the coming poll pass, if that is charged.
+    #[inline]
+    fn pay_for_poll(&self) {
+        let time = (self.time.polls.borrow_mut().as_mut())
+            .map(|polls| polls.before(&self.run_loop.kernel.borrow()));
+        if let Some(time) = time {
+            self.time.has_paid_for_poll.set(time > 0);
+            burn(time, false);
+        }
     }
 
     #[track_caller]

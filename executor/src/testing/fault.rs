@@ -140,7 +140,7 @@ impl Fault {
 /// Random numbers that are looked up by index rather than drawn in turn: SplitMix64.
 ///
 /// It is written out here because a seed must give the same run in every release.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Default)]
 pub(super) struct Dice(u64);
 
 impl Dice {
@@ -151,6 +151,29 @@ impl Dice {
 
     pub(super) fn for_phases(seed: u64) -> Self {
         Self(Self(seed).roll(0))
+    }
+
+    pub(super) fn for_handlers(seed: u64) -> Self {
+        Self(Self(seed).roll(u64::MAX))
+    }
+
+    /// For the lengths of the jobs of the task that was declared at this position.
+    pub(super) fn for_lengths(seed: u64, position: u8) -> Self {
+        Self(Self(Self(seed).roll(u64::MAX - 1)).roll(position.into()))
+    }
+
+    /// For its jitter.
+    pub(super) fn for_jitter(seed: u64, position: u8) -> Self {
+        Self(Self(Self(seed).roll(u64::MAX - 2)).roll(position.into()))
+    }
+
+    /// A time in the range. Its ends, which the worst cases are made of, each come one time in eight.
+    pub(super) fn between(self, index: u64, (least, most): (Ticks, Ticks)) -> Ticks {
+        match self.roll(index) {
+            roll if roll % 8 == 0 => least,
+            roll if roll % 8 == 1 => most,
+            roll => least + roll / 8 % (most - least).saturating_add(1),
+        }
     }
 
     pub(super) fn roll(self, index: u64) -> u64 {

@@ -30,6 +30,7 @@ pub struct Report {
 struct Row {
     name: &'static str,
     stats: Stats,
+    is_best_effort: bool,
     /// It is periodic and running, and has never asked for a job.
     bypasses_jobs: bool,
     /// Counting a job that has not ended.
@@ -45,6 +46,7 @@ impl Sim {
         let row = |task: Analysis| Row {
             name: task.task().name,
             stats: self.stats(task.task()),
+            is_best_effort: task.is_best_effort(),
             bypasses_jobs: task.is_periodic() && self.runs_without_jobs(task.rank()),
             worst_response: self.worst_response(task.rank()),
             first_miss: (log.first_misses[task.rank()].as_ref())
@@ -129,14 +131,14 @@ impl Report {
         );
     }
 
-    /// Asserts that no job of any task has missed its deadline, and that one at least has ended.
+    /// Asserts that no guaranteed job has missed its deadline, and that one job at least has ended.
     ///
     /// # Panics
     /// As [`assert_on_time`](Self::assert_on_time) does, for the earliest miss. Also if a periodic
     /// task is running and has never asked for a job.
     #[track_caller]
     pub fn assert_all_on_time(&self) {
-        self.assert_none_late(self.rows.iter());
+        self.assert_none_late(self.rows.iter().filter(|row| !row.is_best_effort));
         if let Some(row) = self.rows.iter().find(|row| row.bypasses_jobs) {
             panic!(
                 "task `{}` is periodic and has not asked for a job, so it was not tested: \

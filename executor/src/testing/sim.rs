@@ -7,9 +7,10 @@ use alloc::vec::Vec;
 use core::cell::RefMut;
 use core::fmt;
 use core::future::Future;
+use core::ops::RangeInclusive;
 
 use adm_timer::{Port, Virtual};
-use embassy_time::Instant;
+use embassy_time::{Duration, Instant};
 
 use super::fault::{Dice, Effect, Fault};
 use super::log::Log;
@@ -17,6 +18,7 @@ use super::simulation::VirtualTime;
 use super::stall::Spin;
 use super::watchdog::Watchdog;
 use super::world::World;
+use super::world::costs::{Handlers, Polls};
 use crate::jobs::twins::Listing;
 use crate::kernel::current;
 use crate::kernel::environment::Simulation;
@@ -24,10 +26,11 @@ use crate::model::error::misuse;
 use crate::model::plan::{Entry, Plan};
 use crate::model::set::TaskSet;
 use crate::model::task::{Kind, Task};
-use crate::model::time::Ticks;
+use crate::model::time::{Ticks, duration};
 use crate::policy::event::{Event, Mode};
 use crate::policy::stats::Stats;
 use crate::services::monitor::Monitor;
+use crate::services::statistics::stats_of;
 use crate::spawn::join::JoinHandle;
 use crate::start::memory::Started;
 use crate::trace::{Trace, in_millis};
@@ -39,7 +42,7 @@ use crate::trace::{Trace, in_millis};
 /// gives the same run.
 ///
 /// A method that takes a [`Task`] panics unless that is in the set with a deadline, apart from
-/// [`spawn`](Self::spawn) and [`expect_panic`](Self::expect_panic). A method that runs tasks panics,
+/// [`spawn`](Self::spawn), [`stats`](Self::stats) and [`expect_panic`](Self::expect_panic). A method that runs tasks panics,
 /// with their names, if one panics unexpectedly or spins, or if they deadlock.
 ///
 /// A task that loops without calling anything cannot be unwound, so
@@ -120,8 +123,32 @@ impl Sim {
     /// [`work`](crate::work). The time keeps other tasks out for the task's declared stretch.
     pub fn charge_wcet(&mut self, tasks: impl IntoIterator<Item = Task>) {
         for task in tasks {
-            self.world.roles.borrow_mut()[self.rank(task.name)].charged = true;
+            let wcet = duration(self.plan().entries[self.rank(task.name)].task.wcet);
+            self.charge_between(task, wcet..=wcet);
         }
+    }
+
+    /// As [`charge_wcet`](Self::charge_wcet), with each job's time drawn from a range by the seed.
+    /// Either end comes one time in eight.
+    ///
+    /// # Panics
+    /// If the range is empty.
+    pub fn charge_between(&mut self, task: Task, times: RangeInclusive<Duration>) {
+        if times.is_empty() {
+            misuse(task.name, "is given no time to draw: put the shorter first");
+        }
+        let times = (times.start().as_ticks(), times.end().as_ticks());
+        self.world.roles.borrow_mut()[self.rank_with_jobs(task.name)].charged = Some(times);
+    }
+
+    /// From now on, time passes for all that the set's [`Config`](crate::Config) declares: the
+    /// executor's `costs` at each poll, the `overhead` in each job, and each interrupt as often as
+    /// it may come. As on a chip, that time counts as the running task's.
+    pub fn charge_costs(&mut self) {
+        let (plan, now) = (self.plan(), self.now().as_ticks());
+        let mut handlers = self.time.handlers.borrow_mut();
+        handlers.get_or_insert_with(|| Handlers::new(plan.config, now, self.world.seed));
+        (self.time.polls.borrow_mut()).get_or_insert_with(|| Polls::new(plan.ranked));
     }
 
     /// Calls `handler` at `at`, as an interrupt would, or at once if that has passed.
@@ -136,7 +163,8 @@ impl Sim {
     }
 
     /// Releases jobs as often as they may come, for a sporadic task that awaits `next_job` or a
-    /// `Trigger`: one at its offset from now, and then one in each least gap.
+    /// `Trigger`: one at its offset from now, and then one in each least gap. Each of those lags by
+    /// up to its jitter, as the seed has it.
     ///
     /// It replaces any earlier source of the task.
     pub fn source(&mut self, task: Task) {
@@ -158,7 +186,7 @@ impl Sim {
     /// For early arrivals of a task that has no [`source`](Self::source) yet, or at a gap that is
     /// not early.
     pub fn inject(&mut self, fault: Fault) {
-        let rank = self.rank(fault.task);
+        let rank = self.rank_with_jobs(fault.task);
         if let Effect::EarlyArrival(gap) = fault.effect {
             if gap >= self.sporadic(fault.task).1.period {
                 misuse(fault.task, "is not early at that gap: give a shorter one");
@@ -204,7 +232,8 @@ impl Sim {
 
     /// A task's record so far.
     pub fn stats(&self, task: Task) -> Stats {
-        (self.run_loop.kernel.borrow().scheduler()).stats(self.rank(task.name))
+        let kernel = &mut self.run_loop.kernel.borrow_mut();
+        stats_of(kernel, task.name, task.is_background())
     }
 
     /// The events that are kept: the latest, or all since [`record`](Self::record) was called.
@@ -238,10 +267,25 @@ impl Sim {
         self.plan().rank_of(name)
     }
 
+    /// The rank of a task that asks for its jobs, which is where time is added to them.
+    fn rank_with_jobs(&self, name: &str) -> usize {
+        let rank = self.rank(name);
+        if self.plan().entries[rank].task.is_service() {
+            misuse(
+                name,
+                "is a service, and asks for no job to add time to: call `adm::busy` in it",
+            );
+        }
+        rank
+    }
+
     /// The rank and the declaration of a task that must be sporadic.
     fn sporadic(&self, name: &str) -> (usize, Task) {
         let rank = self.rank(name);
         let task = self.plan().entries[rank].task;
+        if task.is_service() {
+            misuse(name, "is a service: wake it with `Sim::interrupt`");
+        }
         if task.kind != Kind::Sporadic {
             misuse(name, "is released by its period: declare it sporadic");
         }

@@ -10,6 +10,7 @@ use core::task::Poll;
 use adm_timer::{Port, Virtual};
 use embassy_time::Instant;
 
+use super::world::costs::{Handlers, Polls};
 use super::world::{Extra, World};
 use crate::jobs::job::Job;
 use crate::kernel::environment::Simulation;
@@ -35,6 +36,11 @@ pub(super) struct VirtualTime {
     pub(super) unburnt: Vec<Cell<Option<(Job, Extra)>>>,
     /// Events that the log has yet to be given.
     events: RefCell<Vec<Event>>,
+    /// The declared interrupts and the executor's costs, once they are charged.
+    pub(super) handlers: RefCell<Option<Handlers>>,
+    pub(super) polls: RefCell<Option<Polls>>,
+    /// The running task's poll has begun with the executor's time, which is part of its first stretch.
+    pub(super) has_paid_for_poll: Cell<bool>,
     /// Whether the test adds anything to any job.
     has_extras: Cell<bool>,
     /// When the test wants control back.
@@ -54,6 +60,9 @@ impl VirtualTime {
             world,
             unburnt: alloc::vec![Cell::new(None); tasks],
             events: RefCell::new(Vec::with_capacity(EVENT_BATCH)),
+            handlers: RefCell::new(None),
+            polls: RefCell::new(None),
+            has_paid_for_poll: Cell::new(false),
             has_extras: Cell::new(true),
             pause_at: Cell::new(Ticks::MAX),
             looks: Repeats::default(),
@@ -114,6 +123,10 @@ impl Simulation for VirtualTime {
 
     fn advance(&self, until: Ticks) {
         (self.clock).advance(Instant::from_ticks(until.min(self.horizon())));
+    }
+
+    fn interrupt_time(&self) -> Ticks {
+        (self.handlers.borrow_mut().as_mut()).map_or(0, |it| it.time_by(self.now()))
     }
 
     fn pass_uninterrupted(&self, task: &TaskHeader, since: usize, time: Ticks) {

@@ -194,4 +194,6 @@ words! {
     "borrowing" => Borrowing,
     "taking" => Taking,
     "taken-from" => TakenFrom,
+    "undeclared-lock" => Surge(Surge::UndeclaredLock),
+    "long-hold" => Surge(Surge::LongHold),
 }

@@ -15,7 +15,10 @@ use crate::model::time::Ticks;
 use crate::policy::event::{Detail, Event, EventKind};
 use crate::policy::scheduler;
 use crate::policy::slot::Slot;
-use crate::sync::in_use::{BUDGETS, DROPPED_JOBS, EVENTS, SPORADIC_JOBS};
+use crate::sync::in_use::{
+    BEST_EFFORT, BUDGETS, DROPPED_JOBS, EVENTS, INTERRUPT_LOAD, SERVICES, SPORADIC_JOBS,
+    UNEVEN_ARRIVALS,
+};
 use crate::task::backlog::Backlog;
 use crate::task::header::TaskHeader;
 
@@ -133,5 +136,25 @@ impl scheduler::Environment for Environment {
     #[inline]
     fn has_budgets() -> bool {
         BUDGETS.get()
+    }
+
+    #[inline]
+    fn has_services() -> bool {
+        SERVICES.get()
+    }
+
+    #[inline]
+    fn has_best_effort() -> bool {
+        BEST_EFFORT.get()
+    }
+
+    #[inline]
+    fn has_uneven_arrivals() -> bool {
+        UNEVEN_ARRIVALS.get()
+    }
+
+    #[inline]
+    fn has_interrupt_load() -> bool {
+        INTERRUPT_LOAD.get()
     }
 }

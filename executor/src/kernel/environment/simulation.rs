@@ -34,6 +34,9 @@ pub(crate) trait Simulation {
     /// Moves the clock on to `until`, or to that time if it is sooner.
     fn advance(&self, until: Ticks);
 
+    /// How much of the time so far the declared interrupts have taken, if they are charged.
+    fn interrupt_time(&self) -> Ticks;
+
     /// Lets `time` pass in a stretch that began at `since`. Timers and interrupts fire meanwhile.
     fn pass_uninterrupted(&self, task: &TaskHeader, since: usize, time: Ticks);
 

@@ -4,6 +4,8 @@
 //! comes before them can run. There is one gap before the job arrives, and one for each suspension.
 
 use super::Ranks;
+use super::mutexes::{Holds, Mutexes};
+use crate::model::limit::MOST_TASKS;
 use crate::model::plan::{Path, Plan};
 use crate::model::time::{MAX_TICKS, Ticks};
 
@@ -18,6 +20,8 @@ pub(in crate::model) struct Blockers {
     pub(in crate::model) no_stretch: Ranks,
     /// Tasks that may lock and suspend any number of times, as background tasks always may.
     pub(in crate::model) faulty: Ranks,
+    /// Tasks that may lock outside a gap, so that one mutex does not keep their holds apart.
+    pub(in crate::model) out_of_turn: Ranks,
     /// A rank, and how much longer than declared its stretch is taken to be.
     pub(in crate::model) longer: (usize, Ticks),
     /// Whether the executor takes as long as it can in a fault.
@@ -32,6 +36,7 @@ impl Blockers {
             no_hold: ahead,
             no_stretch: ahead,
             faulty: 0,
+            out_of_turn: ahead,
             longer: (0, 0),
             in_fault: false,
         }
@@ -114,7 +119,7 @@ impl Plan<'_> {
 
     pub(in crate::model) const fn blocking(&self, rank: usize, by: Blockers) -> Blocking {
         let mut stretch = self.config.critical_section as Ticks;
-        let (mut holds, mut longest_hold) = (0, 0);
+        let (mut holds, mut longest_hold) = (Holds::NONE, 0);
         let (mut stretcher, mut holder) = ("critical section", "");
         let has_costs = !self.config.costs.are_zero();
         let prices = self.prices(if by.in_fault {
@@ -126,8 +131,14 @@ impl Plan<'_> {
             (stretch, stretcher) = (self.own_stretch(&prices), "the executor");
         }
         let (mut sound, mut unbounded) = (Sleepers::NONE, Sleepers::NONE);
-        let (mut exposed, mut other) = (false, 0);
-        let count = self.entries.len();
+        let reach = if self.digest.names_mutexes {
+            self.exposure(rank, by.lenders)
+        } else {
+            [Mutexes::MAX; MOST_TASKS]
+        };
+        // A service's last job can have held up more urgent ones just before this job arrives.
+        let follows_itself = rank > 0 && self.entries[rank].task.is_service();
+        let (mut exposed, mut other, count) = (false, 0, self.entries.len());
         while other < count {
             let task = &self.entries[other].task;
             let own_stretch = if self.config.ideal_cpu {
@@ -139,23 +150,25 @@ impl Plan<'_> {
                 self.entries[other].stretch_limit as Ticks + longer
             };
             exposed |= task.hold > 0 && (other == rank || by.lenders >> other & 1 == 1);
-            if task.hold > 0 && other != rank && by.no_hold >> other & 1 == 0 {
+            let is_other = other != rank || follows_itself;
+            if task.hold > 0 && is_other && by.no_hold >> other & 1 == 0 && reach[other] != 0 {
                 // After it unlocks, the holder runs on to its next checkpoint.
-                let hold = task.hold as Ticks + own_stretch;
-                holds += hold;
+                let is_apart = by.out_of_turn >> other & 1 == 1;
+                let (hold, own_part) =
+                    holds.add(&self.entries[other], (reach[other], own_stretch), is_apart);
                 if hold > longest_hold {
                     (longest_hold, holder) = (hold, task.name);
                 }
-                let sleepers = if other >= self.ranked || by.faulty >> other & 1 == 1 {
+                let sleepers = if other >= self.guaranteed || by.faulty >> other & 1 == 1 {
                     &mut unbounded
                 } else {
                     &mut sound
                 };
                 sleepers.count += (task.suspensions > 0) as usize;
                 sleepers.gaps += task.suspensions as Ticks;
-                sleepers.own_holds += task.suspensions as u128 * hold as u128;
+                sleepers.own_holds += task.suspensions as u128 * own_part as u128;
             }
-            if other != rank && by.no_stretch >> other & 1 == 0 && own_stretch > stretch {
+            if is_other && by.no_stretch >> other & 1 == 0 && own_stretch > stretch {
                 (stretch, stretcher) = (own_stretch, task.name);
             }
             other += 1;
@@ -169,6 +182,7 @@ impl Plan<'_> {
         if !exposed {
             return blocking;
         }
+        let holds = holds.sum();
         if holds > stretch {
             blocking.worst = holder;
         }

@@ -9,6 +9,8 @@ use super::prices::{Prices, is_woken, yields};
 use super::response::{Recurrence, Weight};
 use super::{Ranks, above};
 use crate::model::costs::ticks;
+#[cfg(feature = "std")]
+use crate::model::plan::Polled;
 use crate::model::plan::{Entry, Path, Plan};
 use crate::model::task::{Kind, Task, Yields};
 use crate::model::time::{MAX_SPAN, MAX_TICKS, Span, Ticks, max, min, span};
@@ -65,11 +67,17 @@ impl Plan<'_> {
         self.ranked as u64 * prices.check
     }
 
+    /// Taking in and skipping the jobs of the best-effort tasks, which waits until one could run.
+    const fn best_effort_due(&self, prices: &Prices) -> u64 {
+        2 * (self.ranked - self.guaranteed) as u64 * prices.review
+    }
+
     /// The executor's time for one job that nothing interrupts.
     pub(in crate::model) const fn time_in_job(&self, rank: usize, prices: &Prices) -> Ticks {
         let task = &self.entries[rank].task;
         let poll = prices.poll(task) + self.checks_due(prices);
-        let piece = poll + prices.review;
+        let piece =
+            poll + prices.review + self.best_effort_due(prices) * task.is_best_effort as u64;
         // A poll that has been preempted, and then waits, is made once more.
         let again = prices.poll(task) * task.is_preemptible() as u64;
         let resumption = prices.wake + piece + again;
@@ -81,6 +89,9 @@ impl Plan<'_> {
             nanos += prices.wake + looks as u64 * prices.checkpoint + 2 * prices.review;
             // The beginning and the end of a `job_on`'s job each preempt it, and set its timers.
             nanos += 2 * (prices.poll(task) + prices.release) * task.is_preemptible() as u64;
+        }
+        if task.is_service() {
+            nanos += prices.wake + again;
         }
         // Once its job has ended, even the most urgent task has no budget and no escalated key.
         if self.is_polled_between_jobs(rank) || is_sporadic && prices.review > 0 {
@@ -101,6 +112,9 @@ impl Plan<'_> {
         if matches!(task.kind, Kind::Sporadic) {
             // The rest of its wake is a toll, but its last poll also asks for the next event.
             nanos += prices.checkpoint + 2 * prices.review;
+        }
+        if index >= self.guaranteed {
+            nanos += self.best_effort_due(prices);
         }
         task.longest_stretch() as Ticks + self.config.overhead as Ticks + capped_ticks(nanos)
     }
@@ -158,7 +172,7 @@ impl Plan<'_> {
                 resumptions(task, tolls.holders) * tolls.switch,
             )
         } else {
-            let wakes = matches!(task.kind, Kind::Sporadic) as u64;
+            let wakes = !matches!(task.kind, Kind::Periodic) as u64;
             (wakes * tolls.wake, task.suspensions as u64 * tolls.wake)
         };
         // One of the checks of a task ahead stands for its arrival.
@@ -187,7 +201,8 @@ impl Plan<'_> {
                 }
                 _ => self.toll(tolls, ahead, other),
             };
-            nanos += ((window - 1) / task.period + 1) as u128 * each as u128 + late as u128;
+            let jobs = (window - 1 + task.jitter as Ticks) / task.period + 1;
+            nanos += jobs as u128 * each as u128 + late as u128;
             other += 1;
         }
         capped_ticks(if nanos > u64::MAX as u128 {
@@ -214,7 +229,7 @@ impl Plan<'_> {
             return None;
         }
         let tolls = self.tolls(rank, ahead, &self.prices(self.digest.path));
-        if tolls.payers | tolls.plain == 0 {
+        if tolls.payers == 0 && tolls.plain == 0 {
             None
         } else {
             Some(tolls)
@@ -262,11 +277,31 @@ impl Plan<'_> {
         };
         let window = min(self.response(&of), of.limit) + of.tail;
         let wanted = alone + self.tolls_within(&tolls, ahead, window);
+        if task.is_best_effort {
+            return span(wanted);
+        }
         // A budget is at most a period, and must have room for the suspensions.
         let fault_free = (*demand - task.suspended) as Ticks;
         let room = min(task.period, MAX_SPAN as Ticks)
             .saturating_sub(task.suspended as Ticks + self.unnoticed(rank));
         span(min(wanted, max(room, fault_free)))
+    }
+
+    /// What a simulation charges for one poll of a task, in nanoseconds.
+    #[cfg(feature = "std")]
+    pub(crate) fn cost_of_poll(&self, task: &Task, why: Polled, in_fault: bool) -> u64 {
+        let prices = self.prices(if in_fault {
+            Path::Fault
+        } else {
+            self.digest.path
+        });
+        let wake = prices.wake * u64::from(is_woken(task));
+        match why {
+            Polled::ForJob if task.kind == Kind::Periodic => prices.release + prices.poll(task),
+            Polled::ForJob => prices.release + prices.poll(task) + wake,
+            Polled::ForWake => prices.poll(task) + wake,
+            Polled::ToGoOn => prices.switch(task),
+        }
     }
 
     /// How much longer than declared a job's suspensions can seem: its budget drains until the

@@ -6,13 +6,14 @@
 
 pub(super) mod blocking;
 mod executor_time;
+mod mutexes;
+pub(super) mod order;
 mod prices;
 pub(super) mod protection;
 pub(super) mod response;
 mod spare;
 
-/// A set of tasks, one bit for each rank.
-pub(super) type Ranks = u64;
+use super::limit::Ranks;
 
 /// The tasks more urgent than `rank`.
 pub(super) const fn above(rank: usize) -> Ranks {

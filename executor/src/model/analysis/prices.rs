@@ -57,7 +57,7 @@ pub(super) const fn yields(task: &Task) -> Yields {
 
 /// A periodic job is released with no wake.
 pub(super) const fn is_woken(task: &Task) -> bool {
-    matches!(task.kind, Kind::Sporadic) || task.suspensions > 0
+    matches!(task.kind, Kind::Sporadic | Kind::Service) || task.suspensions > 0
 }
 
 impl Plan<'_> {
@@ -70,10 +70,10 @@ impl Plan<'_> {
         while index < self.entries.len() {
             let task = &self.entries[index].task;
             // Under isolation, a task that is ready between its jobs opens the accounts.
-            if self.is_isolated() && index < self.ranked && self.is_polled_between_jobs(index) {
+            if self.is_isolated() && index < self.guaranteed && self.is_polled_between_jobs(index) {
                 return Path::Accounts;
             }
-            if task.hold > 0 {
+            if task.hold > 0 || task.is_best_effort || task.is_service() {
                 path = Path::Keyed;
             }
             index += 1;
@@ -86,6 +86,7 @@ impl Plan<'_> {
     pub(super) const fn is_polled_between_jobs(&self, rank: usize) -> bool {
         let task = &self.entries[rank].task;
         match yields(task) {
+            _ if task.is_service() => false,
             Yields::Preemptible => rank > 0 || is_woken(task) || self.woken_beside(rank) > 0,
             _ => rank > 0 && matches!(task.kind, Kind::Sporadic),
         }

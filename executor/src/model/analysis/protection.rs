@@ -7,17 +7,18 @@ use super::response::{Recurrence, Weight};
 use super::{Ranks, above};
 use crate::model::config::Window;
 use crate::model::error::SetError;
-use crate::model::limit::MAX_TASKS;
+use crate::model::limit::MOST_TASKS;
 use crate::model::plan::{Guard, Path, Plan};
+use crate::model::task::Kind;
 use crate::model::time::{Span, Ticks, duration, max, min, span};
 
 /// Each task's cost, by rank.
-pub(crate) type CostsByRank = [u32; MAX_TASKS];
+pub(crate) type CostsByRank = [u32; MOST_TASKS];
 
 impl Plan<'_> {
     pub(in crate::model) const fn declared_costs(&self) -> CostsByRank {
-        let (mut costs, mut rank) = ([0; MAX_TASKS], 0);
-        while rank < self.ranked {
+        let (mut costs, mut rank) = ([0; MOST_TASKS], 0);
+        while rank < self.guaranteed {
             costs[rank] = self.entries[rank].task.value.cost;
             rank += 1;
         }
@@ -25,9 +26,9 @@ impl Plan<'_> {
     }
 
     /// Under the paper's rule: in order of cost, each task is protected while `R - WCET + V < d`.
-    pub(crate) const fn escalation_guards(&self, costs: &CostsByRank) -> [Guard; MAX_TASKS] {
-        let (mut guards, mut rank) = ([Guard::NONE; MAX_TASKS], 0);
-        while rank < self.ranked {
+    pub(crate) const fn escalation_guards(&self, costs: &CostsByRank) -> [Guard; MOST_TASKS] {
+        let (mut guards, mut rank) = ([Guard::NONE; MOST_TASKS], 0);
+        while rank < self.guaranteed {
             guards[rank].floor = self.entries[rank].demand;
             rank += 1;
         }
@@ -39,7 +40,7 @@ impl Plan<'_> {
                 break;
             }
             guards[rank].demand = span(demand);
-            if matches!(entry.task.window, Some(Window::Guarded)) {
+            if entry.task.window.is(Window::Guarded) {
                 guards[rank].floor = entry.task.deadline - span(demand);
             }
             ahead |= 1 << rank;
@@ -59,7 +60,7 @@ impl Plan<'_> {
     pub(in crate::model) const fn escalation_protects(&self) -> usize {
         let guards = self.escalation_guards(&self.declared_costs());
         let (mut count, mut rank) = (0, 0);
-        while rank < self.ranked {
+        while rank < self.guaranteed {
             count += guards[rank].is_protected() as usize;
             rank += 1;
         }
@@ -68,14 +69,14 @@ impl Plan<'_> {
 
     /// The task with the largest cost, and then the first rank, that is not `taken`.
     const fn costliest(&self, costs: &CostsByRank, taken: Ranks) -> Option<usize> {
-        let (mut best, mut rank) = (MAX_TASKS, 0);
-        while rank < self.ranked {
-            if taken >> rank & 1 == 0 && (best == MAX_TASKS || costs[rank] > costs[best]) {
+        let (mut best, mut rank) = (MOST_TASKS, 0);
+        while rank < self.guaranteed {
+            if taken >> rank & 1 == 0 && (best == MOST_TASKS || costs[rank] > costs[best]) {
                 best = rank;
             }
             rank += 1;
         }
-        if best == MAX_TASKS { None } else { Some(best) }
+        if best == MOST_TASKS { None } else { Some(best) }
     }
 
     /// The recurrence of `V`.
@@ -92,11 +93,11 @@ impl Plan<'_> {
 
     /// Under isolation: a task is protected if `G <= d` for it, and for each costlier one that
     /// could take its budget. Budgets and edges must be filled in.
-    pub(crate) const fn isolation_guards(&self, costs: &CostsByRank) -> [Guard; MAX_TASKS] {
-        let (mut guards, mut rank) = ([Guard::NONE; MAX_TASKS], 0);
+    pub(crate) const fn isolation_guards(&self, costs: &CostsByRank) -> [Guard; MOST_TASKS] {
+        let (mut guards, mut rank) = ([Guard::NONE; MOST_TASKS], 0);
         // Tasks that cost less than this may lose their budgets to one that is sound but late.
         let mut least_safe_cost = 0;
-        while rank < self.ranked {
+        while rank < self.guaranteed {
             let entry = &self.entries[rank];
             let mut of = self.isolated(rank, costs);
             let response = self.response(&of);
@@ -110,7 +111,7 @@ impl Plan<'_> {
                 (guard.demand, guard.floor) = (span(response), span(response));
                 // The job must end before it has waited as long as its window lets it.
                 let latest_end = entry.edge.start as i64 + entry.task.wcet as i64 - 1;
-                let slides = !matches!(entry.task.window, Some(Window::Minimum));
+                let slides = !entry.task.window.is(Window::Minimum);
                 if slides && response as i64 <= latest_end {
                     of.limit = latest_end as Ticks;
                     guard.tolerance = span(self.slack(&of, response).amount);
@@ -130,7 +131,8 @@ impl Plan<'_> {
     /// The recurrence of `G`.
     const fn isolated(&self, rank: usize, costs: &CostsByRank) -> Recurrence {
         let (mut faulty, mut overdrafts, mut other) = (0, 0, 0);
-        while other < self.ranked {
+        let (mut takers, mut cheapest_ahead) = (0, u32::MAX);
+        while other < self.guaranteed {
             let entry = &self.entries[other];
             if costs[other] <= costs[rank] || entry.task.allowance == 0 {
                 faulty |= 1 << other;
@@ -138,11 +140,15 @@ impl Plan<'_> {
                     overdrafts += entry.stretch_limit as Ticks;
                 }
             }
+            if other < rank && costs[other] < cheapest_ahead {
+                cheapest_ahead = costs[other];
+            }
+            takers |= ((costs[other] > cheapest_ahead) as Ranks) << other;
             other += 1;
         }
         let mut by = Blockers::all_but(above(rank));
         (by.no_hold, by.no_stretch, by.faulty) = (above(rank) & !faulty, 0, faulty);
-        by.in_fault = true;
+        (by.in_fault, by.out_of_turn) = (true, by.out_of_turn | takers);
         let mut blocking = self.blocking(rank, by);
         if blocking.once > 0 {
             // The tasks that may be faulty may also be sound, beside a background task.
@@ -187,10 +193,16 @@ impl Plan<'_> {
         // Each piece of the job can meet one more of every interrupt than its length accounts for.
         // A more urgent task can cut in when it is granted a budget, and when it resumes.
         let (mut pieces, mut other) = (1 + task.suspensions as Ticks, 0);
+        if task.is_service() {
+            pieces = task.deadline as Ticks;
+        }
         while other < rank {
             let urgent = &self.entries[other].task;
-            let jobs = (task.deadline as Ticks).div_ceil(urgent.period);
-            pieces = pieces.saturating_add(jobs * (1 + urgent.suspensions as Ticks));
+            let jobs = (task.deadline as Ticks - 1 + urgent.jitter as Ticks) / urgent.period + 1;
+            pieces += match urgent.kind {
+                Kind::Service => task.deadline as Ticks,
+                _ => jobs * (1 + urgent.suspensions as Ticks),
+            };
             other += 1;
         }
         let at_edges = (pieces - 1).saturating_mul(self.config.interrupt_load(1));
@@ -204,7 +216,7 @@ impl Plan<'_> {
 
     /// Why the task of this rank is not protected under the declared values, if it is not.
     pub(in crate::model) const fn why_unprotected(&self, rank: usize) -> Option<SetError> {
-        if self.entries[rank].guard.is_protected() {
+        if rank >= self.guaranteed || self.entries[rank].guard.is_protected() {
             return None;
         }
         let (costs, mut costlier) = (self.declared_costs(), 0);

@@ -107,14 +107,15 @@ impl Plan<'_> {
             if ahead & 1 == 1 {
                 let entry = &self.entries[rank];
                 let period = entry.task.period;
+                let jobs = (window - 1 + entry.task.jitter as Ticks) / period + 1;
                 sum += match (of.weight, entry.task.suspensions) {
                     (Weight::FaultFree, 0) => {
                         // A toll of a whole period is too much already.
                         let toll = if plain < period { plain } else { period };
                         let toll = toll * (entry.task.hold == 0) as Ticks;
-                        ((window - 1) / period + 1) * (entry.execution as Ticks + toll)
+                        jobs * (entry.execution as Ticks + toll)
                     }
-                    (Weight::Budget, 0) => ((window - 1) / period + 1) * entry.budget as Ticks,
+                    (Weight::Budget, 0) => jobs * entry.budget as Ticks,
                     _ => self.interference(of, rank, time, 0),
                 };
             }
@@ -136,7 +137,8 @@ impl Plan<'_> {
         extra: Ticks,
     ) -> Ticks {
         let (entry, task) = (&self.entries[rank], &self.entries[rank].task);
-        let (last, gaps) = (time + of.tail - 1, task.suspensions as Ticks);
+        let last = time + of.tail - 1 + task.jitter as Ticks;
+        let gaps = task.suspensions as Ticks;
         let blocking = &of.blocking;
         let budgets = matches!(of.weight, Weight::Budget);
         let execution = match of.weight {
@@ -184,7 +186,7 @@ impl Plan<'_> {
         while other < rank {
             let task = &self.entries[other].task;
             if task.suspensions > 0 {
-                let jobs = (time + of.tail - 1) / task.period + 1;
+                let jobs = (time + of.tail - 1 + task.jitter as Ticks) / task.period + 1;
                 gaps = gaps.saturating_add(jobs * task.suspensions as Ticks);
             }
             other += 1;
@@ -214,8 +216,8 @@ impl Plan<'_> {
             index += 1;
         }
         index = 0;
-        while index < self.config.interrupt_count as usize {
-            let load = self.config.interrupts[index];
+        while index < self.config.interrupt_sources() {
+            let load = self.config.interrupt_source(index);
             used += load.wcet as u128 * ONE / load.gap as u128;
             index += 1;
         }
@@ -232,6 +234,7 @@ impl Plan<'_> {
         let (mut wait, mut index) = (of.limit - time, 0);
         while index < self.ranked && (of.ahead >> index != 0 || of.tolls.is_some()) {
             let task = &self.entries[index].task;
+            let window = window + task.jitter as Ticks;
             let mut next = (task.period - window % task.period) % task.period;
             if task.suspensions > 0 {
                 let deferred = (window + task.deadline as Ticks - 1) % task.period;
@@ -245,8 +248,8 @@ impl Plan<'_> {
             index += 1;
         }
         index = 0;
-        while index < self.config.interrupt_count as usize {
-            let gap = self.config.interrupts[index].gap as Ticks;
+        while index < self.config.interrupt_sources() {
+            let gap = self.config.interrupt_source(index).gap as Ticks;
             wait = min(wait, (gap - window % gap) % gap);
             index += 1;
         }

@@ -2,13 +2,13 @@
 //!
 //! Task `k` bears `s` more in task `i` if at some time `t <= d` its demand `W(t) + s * jobs_i(t)`
 //! is at most `t`. Trying the `t` at which `k` has the most slack gives a lower bound at once, which
-//! settles most pairs; the rest are searched. That keeps 64 tasks within the steps that the
+//! settles most pairs; the rest are searched. That keeps a large set within the steps that the
 //! compiler allows a `const`.
 
 use super::above;
 use super::blocking::{Blockers, Blocking};
 use super::response::Recurrence;
-use crate::model::limit::MAX_TASKS;
+use crate::model::limit::MOST_TASKS;
 use crate::model::plan::Plan;
 use crate::model::task::Yields;
 use crate::model::time::{Span, Ticks, max, min, span};
@@ -40,18 +40,18 @@ const fn next_try(known: Ticks, limit: Ticks, step: Ticks) -> Ticks {
 
 impl Plan<'_> {
     /// Each task's spare capacity. The demands must be filled in, and feasible.
-    pub(in crate::model) const fn spare(&self) -> [Ticks; MAX_TASKS] {
-        let mut spare = [0; MAX_TASKS];
-        if self.ranked == 0 {
+    pub(in crate::model) const fn spare(&self) -> [Ticks; MOST_TASKS] {
+        let mut spare = [0; MOST_TASKS];
+        if self.guaranteed == 0 {
             return spare;
         }
         let mut rooms = [Room {
             recurrence: self.recurrence(0, 0, Blocking::NONE),
             slack: Borne { amount: 0, time: 0 },
             stretches: 0,
-        }; MAX_TASKS];
+        }; MOST_TASKS];
         let mut rank = 0;
-        while rank < self.ranked {
+        while rank < self.guaranteed {
             let recurrence = self.fault_free(rank);
             let slack = self.slack(&recurrence, self.entries[rank].demand as Ticks);
             rooms[rank] = Room {
@@ -64,7 +64,7 @@ impl Plan<'_> {
         }
         let mut tightest = 0;
         rank = 0;
-        while rank < self.ranked {
+        while rank < self.guaranteed {
             (spare[rank], tightest) = self.borne_below(rank, (spare[rank], tightest), &rooms);
             rank += 1;
         }
@@ -84,7 +84,7 @@ impl Plan<'_> {
             index += 1;
         }
         let (mut harmless, mut rank) = (Ticks::MAX, 0);
-        while declared == 0 && rank < self.ranked {
+        while declared == 0 && rank < self.guaranteed {
             let entry = &self.entries[rank];
             let times = if suspends {
                 self.stretches(&self.fault_free(rank), rank, entry.task.deadline as Ticks)
@@ -109,11 +109,15 @@ impl Plan<'_> {
 
     /// How much of its own slack in task `grown` all more urgent tasks can bear. A task that
     /// declares no stretch blocks them for longer as it grows.
-    const fn borne_above(&self, grown: usize, rooms: &[Room; MAX_TASKS]) -> Ticks {
+    const fn borne_above(&self, grown: usize, rooms: &[Room; MOST_TASKS]) -> Ticks {
         let entry = &self.entries[grown];
         let grows = matches!(entry.task.yields, Yields::Undeclared) && !self.config.ideal_cpu;
         let stretch = self.fault_free_stretch(grown);
         let (mut spare, mut rank) = (rooms[grown].slack.amount, 0);
+        if grows && grown > 0 && entry.task.is_service() {
+            // It blocks its own next job too.
+            spare /= 1 + rooms[grown].stretches;
+        }
         while grows && rank < grown {
             let (room, blocking) = (&rooms[rank], &rooms[rank].recurrence.blocking);
             let share = room.slack.amount / room.stretches;
@@ -148,11 +152,11 @@ impl Plan<'_> {
         &self,
         grown: usize,
         (mut spare, mut tightest): (Ticks, usize),
-        rooms: &[Room; MAX_TASKS],
+        rooms: &[Room; MOST_TASKS],
     ) -> (Ticks, usize) {
-        let (first, mut rank) = (tightest, self.ranked);
+        let (first, mut rank) = (tightest, self.guaranteed);
         while rank > grown {
-            let bearer = if rank == self.ranked { first } else { rank };
+            let bearer = if rank == self.guaranteed { first } else { rank };
             if bearer > grown && rank != first {
                 let (of, slack) = (&rooms[bearer].recurrence, rooms[bearer].slack);
                 let surely = slack.amount / self.most_jobs(of, grown, slack.time);
@@ -172,7 +176,9 @@ impl Plan<'_> {
     /// The most jobs of `grown` that count within `time`.
     const fn most_jobs(&self, of: &Recurrence, grown: usize, time: Ticks) -> Ticks {
         let task = &self.entries[grown].task;
-        (time + of.tail - 1) / task.period + 1 + (task.suspensions > 0) as Ticks
+        (time + of.tail - 1 + task.jitter as Ticks) / task.period
+            + 1
+            + (task.suspensions > 0) as Ticks
     }
 
     /// The most, up to `limit`, that a job bears in each job of `grown`, or else in itself, given

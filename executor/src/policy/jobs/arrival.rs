@@ -6,18 +6,10 @@ use crate::model::task::OnLate;
 use crate::model::time::{Span, Ticks, span};
 use crate::policy::event::{EventKind, Surge};
 use crate::policy::scheduler::{Environment, NO_RANK, Scheduler};
-use crate::policy::slot::{Mark, Phase, Slot, Source};
+use crate::policy::slot::{Mark, Memo, Phase, Slot, Source};
 use crate::policy::stats::count;
 
 impl<'a, O: Environment> Scheduler<'a, O> {
-    /// Starts a periodic task's releases.
-    pub(crate) fn start_period(&mut self, rank: usize) {
-        let slot = &mut self.slots[rank];
-        slot.source = Source::Period;
-        slot.next = self.now + slot.entry.task.offset;
-        self.review(rank);
-    }
-
     /// Starts taking a sporadic task's jobs from its backlog.
     pub(crate) fn start_backlog(&mut self, rank: usize) {
         self.slots[rank].source = Source::Backlog;
@@ -72,6 +64,9 @@ impl<'a, O: Environment> Scheduler<'a, O> {
                 return self.review(rank);
             }
             (Source::Backlog, _) if O::has_sporadic_jobs() => self.review(rank),
+            (Source::Service, Phase::Idle) if O::has_services() => {
+                return self.serve(rank, self.now.saturating_sub(age as Ticks));
+            }
             _ => {}
         }
         if self.is_isolated() && !is_new {
@@ -84,7 +79,11 @@ impl<'a, O: Environment> Scheduler<'a, O> {
     pub(in crate::policy) fn release(&mut self, rank: usize, phase: Phase) {
         let slot = &mut self.slots[rank];
         slot.arrive(slot.next, phase);
-        slot.next += slot.entry.task.period;
+        if O::has_uneven_arrivals() {
+            slot.expect_next();
+        } else {
+            slot.next += slot.entry.task.period;
+        }
         self.emit_at(EventKind::Arrived, rank, |slot, _| slot.arrival);
     }
 
@@ -168,7 +167,7 @@ impl<'a, O: Environment> Scheduler<'a, O> {
             return false;
         };
         (slot.phase, slot.source) = (Phase::Begun, Source::Nothing);
-        slot.next = slot.arrival + slot.entry.task.period;
+        Self::expect_next(slot);
         true
     }
 
@@ -214,10 +213,10 @@ impl<'a, O: Environment> Scheduler<'a, O> {
         if O::has_sporadic_jobs() && phase == Phase::Tentative {
             let age = at.saturating_sub(slot.arrival);
             let counts_on = age < slot.entry.task.period && !slot.has(Mark::Overran);
-            slot.before = if counts_on {
-                (slot.used, span(age))
+            slot.memo = if counts_on {
+                Memo::Before(slot.used, span(age))
             } else {
-                (0, 0)
+                Memo::NONE
             };
         }
         slot.arrive(at, phase);
@@ -227,14 +226,27 @@ impl<'a, O: Environment> Scheduler<'a, O> {
         }
     }
 
+    #[inline(always)]
+    fn expect_next(slot: &mut Slot<'_>) {
+        if O::has_uneven_arrivals() {
+            slot.expect_next();
+        } else {
+            slot.next = slot.arrival + slot.entry.task.period;
+        }
+    }
+
     /// The arrival is real, so the next is measured from it.
     #[inline]
     pub(super) fn accept(&mut self, rank: usize) {
         let slot = &mut self.slots[rank];
-        (slot.was_woken_in_vain, slot.before) = (false, (0, 0));
+        slot.was_woken_in_vain = false;
+        if O::has_sporadic_jobs() && !O::has_uneven_arrivals() {
+            slot.memo = Memo::NONE;
+        }
         let early = slot.arrival < slot.next;
-        slot.next = slot.arrival + slot.entry.task.period;
+        Self::expect_next(slot);
         if early {
+            (slot.tally.iter_mut()).for_each(|tally| count(&mut tally.early));
             slot.mark(Mark::Early);
             self.emit_at(EventKind::Surge(Surge::EarlyArrival), rank, |slot, _| {
                 slot.arrival

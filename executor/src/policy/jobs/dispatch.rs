@@ -41,7 +41,7 @@ impl<O: Environment> Scheduler<'_, O> {
         match self.timers.due_release() {
             // A job that is in hand, and was ready to go on, still shows as due.
             Some(due) if due < ready => {
-                if self.slots[due].phase != Phase::Idle {
+                if self.slots[due].phase != Phase::Idle || self.is_best_effort(due) {
                     cold_path();
                     return Next::Unusual;
                 }
@@ -60,7 +60,7 @@ impl<O: Environment> Scheduler<'_, O> {
             self.rest();
             return Next::Nothing;
         }
-        if O::has_budgets() && ready == self.accounts.first_faulty {
+        if O::has_budgets() && ready == self.accounts.first_faulty || self.is_best_effort(ready) {
             cold_path();
             return Next::Unusual;
         }
@@ -143,6 +143,7 @@ impl<O: Environment> Scheduler<'_, O> {
 
     /// The most urgent of the `able` tasks that a new job of any less urgent one would have to wait for.
     fn unbeaten(&self, able: RankSet) -> usize {
+        let able = self.guaranteed(able);
         if self.reasons.has(Reason::Keys) || self.environment.hears_arrivals() {
             NO_RANK
         } else if self.has_open_books() {
@@ -160,8 +161,13 @@ impl<O: Environment> Scheduler<'_, O> {
     pub(crate) fn dispatch(&mut self, rank: Option<usize>, blocked: RankSet) {
         match rank {
             Some(rank) => self.ready.remove(rank),
-            None if (self.ready | blocked).is_empty() => self.rest(),
+            None if self.guaranteed(self.ready | blocked).is_empty() => self.rest(),
             None => {}
+        }
+        if rank.is_some_and(|rank| self.is_best_effort(rank))
+            && self.guaranteed(self.ready | blocked).is_empty()
+        {
+            self.rest();
         }
         let before = core::mem::replace(&mut self.running, rank.unwrap_or(NO_RANK));
         // The window of the job that loses the CPU stops sliding.
@@ -186,7 +192,11 @@ impl<O: Environment> Scheduler<'_, O> {
         // A task that runs between its jobs must hear of its own next.
         let awaits_own = (self.slots.get(unbeaten))
             .is_some_and(|slot| (slot.phase, slot.source) == (Phase::Idle, Source::Period));
-        let timer = self.time_after(self.timers.wait_before(unbeaten + usize::from(awaits_own)));
+        let wait = self.timers.wait_before(unbeaten + usize::from(awaits_own));
+        let mut timer = self.time_after(wait);
+        if O::has_best_effort() && self.reasons.has(Reason::BestEffort) {
+            timer = timer.min(self.leftover.next_decision);
+        }
         if self.is_isolated() {
             timer.min(self.budget_due())
         } else {

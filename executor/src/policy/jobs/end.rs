@@ -6,7 +6,7 @@ use crate::model::time::{Span, Ticks, quotient, span};
 use crate::policy::event::EventKind;
 use crate::policy::reasons::Reason;
 use crate::policy::scheduler::{Environment, NO_RANK, Scheduler};
-use crate::policy::slot::{Mark, Phase, Source};
+use crate::policy::slot::{Mark, Memo, Phase, Source};
 use crate::policy::stats::{Loans, Stats, count};
 
 impl<O: Environment> Scheduler<'_, O> {
@@ -61,8 +61,11 @@ impl<O: Environment> Scheduler<'_, O> {
         let (response, deadline) = (span(self.now - slot.arrival), slot.entry.task.deadline);
         slot.stats.respond(response);
         self.keep(Reason::Sliding, false);
-        self.mark_delays(rank, response);
-        if response <= deadline {
+        let is_excused = self.is_excused(rank) && !self.slots[rank].has(Mark::Missed);
+        if !is_excused {
+            self.mark_delays(rank, response);
+        }
+        if response <= deadline || is_excused {
             self.emit(EventKind::Finished, rank);
             self.slots[rank].end_on_time();
         } else {
@@ -87,8 +90,9 @@ impl<O: Environment> Scheduler<'_, O> {
         if O::has_sporadic_jobs() && phase == Phase::Tentative {
             slot.stats.late = (slot.stats.late).saturating_sub(slot.has(Mark::Missed).into());
             slot.was_woken_in_vain = true;
-            let (used, age) = slot.before;
-            (slot.used, slot.arrival) = (slot.used + used, slot.arrival - age as Ticks);
+            if let Memo::Before(used, age) = slot.memo {
+                (slot.used, slot.arrival) = (slot.used + used, slot.arrival - age as Ticks);
+            }
         }
         if phase != Phase::Idle {
             self.emit(EventKind::Withdrawn, rank);
@@ -121,7 +125,8 @@ impl<O: Environment> Scheduler<'_, O> {
                 self.miss(rank);
             }
             self.end_late(rank, how, Span::MAX, self.now);
-            self.slots[rank].skipped = skipped;
+            let more = (self.is_best_effort(rank)).then(|| self.skip_backlog(rank).min(255) as u8);
+            self.slots[rank].skipped = skipped.saturating_add(more.unwrap_or(0));
             return;
         }
         count(&mut slot.stats.shed);
@@ -159,14 +164,28 @@ impl<O: Environment> Scheduler<'_, O> {
         }
     }
 
-    /// A task's record so far.
+    /// A task's record so far, without what only the kernel can measure.
     pub(crate) fn stats(&self, rank: usize) -> Stats {
-        let mut counts = self.slots[rank].stats;
-        counts.count_value(&self.slots[rank].value);
+        let slot = &self.slots[rank];
+        let mut counts = slot.stats;
+        counts.count_value(&slot.value);
         counts.late = self.late_jobs(rank);
+        // No check has looked at a best-effort job since it last had the CPU.
+        let is_unseen = self.is_best_effort(rank) && slot.phase != Phase::Idle && !slot.is_late();
+        if is_unseen && self.now > slot.deadline() {
+            count(&mut counts.late);
+        }
         let budget = self.accounts.budgets.get(rank);
         let loans = budget.map_or(Loans::NONE, |budget| budget.loans);
-        Stats { counts, loans }
+        Stats::new(counts, loans, slot.tally)
+    }
+
+    /// Starts every task's record afresh.
+    #[cfg(feature = "measure")]
+    pub(crate) fn reset_stats(&mut self) {
+        for (slot, budget) in self.slots.iter_mut().zip(&mut *self.accounts.budgets) {
+            (slot.tally, budget.loans) = ([slot.stats.reset()], Loans::NONE);
+        }
     }
 
     /// The task's late jobs, with those that have passed their deadline behind its oldest.
@@ -177,6 +196,7 @@ impl<O: Environment> Scheduler<'_, O> {
             return slot.stats.late;
         };
         let waiting = match slot.source {
+            Source::Period if O::has_uneven_arrivals() => slot.arrivals_by(latest),
             Source::Period if slot.next <= latest => {
                 quotient(latest - slot.next, task.period).saturating_add(1)
             }

@@ -4,8 +4,15 @@
 //! in a trigger's backlog, and each is judged from its own arrival when its turn comes.
 
 mod arrival;
+mod best_effort;
 mod dispatch;
 mod end;
+mod pace;
+mod rate;
 mod review;
+mod service;
 
+pub(super) use best_effort::Leftover;
 pub(crate) use dispatch::Next;
+pub(super) use pace::Pace;
+pub(crate) use pace::Rate;

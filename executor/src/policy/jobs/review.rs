@@ -48,6 +48,9 @@ impl<O: Environment> Scheduler<'_, O> {
                 Some((at, _)) => self.until(at),
                 None => FOREVER,
             };
+            if self.is_best_effort(rank) {
+                break FOREVER;
+            }
             break self.watch(rank).min(self.watch_backlog(rank)).min(limit);
         };
         if has_dropped && self.has_open_books() {
@@ -55,7 +58,9 @@ impl<O: Environment> Scheduler<'_, O> {
         }
         let slot = &self.slots[rank];
         if (slot.phase, slot.source) == (Phase::Idle, Source::Period) && wait <= REACH {
-            self.timers.set_release(rank, wait, slot.quiet);
+            let is_unchecked = self.is_best_effort(rank);
+            let quiet = if is_unchecked { REACH } else { slot.quiet };
+            self.timers.set_release(rank, wait, quiet);
         } else {
             self.timers.set_check(rank, wait);
         }
@@ -89,6 +94,9 @@ impl<O: Environment> Scheduler<'_, O> {
     /// Reports what has happened to the job by now, and gives the wait for the next such thing.
     #[inline(never)]
     pub(super) fn watch(&mut self, rank: usize) -> Span {
+        if self.is_excused(rank) {
+            return FOREVER;
+        }
         let mut slot = &mut self.slots[rank];
         let (entry, age) = (slot.entry, span(self.now - slot.arrival));
         let mut next = entry.demand + 1;
@@ -172,7 +180,7 @@ impl<O: Environment> Scheduler<'_, O> {
         count(&mut slot.stats.late);
         self.protected_misses = self
             .protected_misses
-            .wrapping_add(u32::from(slot.guard.is_protected()));
+            .wrapping_add(u32::from(slot.is_protected()));
         self.emit_at(EventKind::Missed, rank, |slot, _| slot.deadline());
     }
 
@@ -181,6 +189,9 @@ impl<O: Environment> Scheduler<'_, O> {
     #[cold]
     #[inline(never)]
     pub(crate) fn overrun(&mut self, rank: usize, time: Span) {
+        if self.is_service(rank) {
+            return self.overdraw(rank, time);
+        }
         let slot = &mut self.slots[rank];
         let since = self.now.saturating_sub(time as Ticks);
         if slot.phase == Phase::Idle && since >= slot.arrival + slot.entry.task.period {
@@ -198,7 +209,7 @@ impl<O: Environment> Scheduler<'_, O> {
                 now.saturating_sub(excess.min(time) as Ticks)
             });
         }
-        if self.is_isolated() {
+        if self.has_account(rank) {
             self.account_for_excess(rank, excess.min(time));
         }
     }

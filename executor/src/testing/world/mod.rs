@@ -1,5 +1,7 @@
 //! The world outside a simulated executor: its interrupts, sporadic sources and faults.
 
+pub(super) mod costs;
+
 use alloc::boxed::Box;
 use alloc::collections::BTreeMap;
 use alloc::format;
@@ -33,8 +35,11 @@ pub(super) struct Role {
     wcet: Ticks,
     /// How long injected time keeps the executor out. Zero if not at all.
     stretch: Ticks,
-    /// Whether each job is charged its WCET.
-    pub(super) charged: bool,
+    /// The least and the most that each job is charged, if it is.
+    pub(super) charged: Option<(Ticks, Ticks)>,
+    lengths: Dice,
+    jitter: Ticks,
+    lags: Dice,
     /// The search's overrun of every job. It is no [`Fault`], which would change the others' dice.
     pub(super) probe: Ticks,
     faults: Vec<(Fault, Dice)>,
@@ -47,6 +52,8 @@ struct Source {
     least_gap: Ticks,
     last: Option<Ticks>,
     count: u64,
+    /// By how much its last arrival came after its due time, and its next will.
+    lags: (Ticks, Ticks),
     next: Ticks,
 }
 
@@ -63,7 +70,10 @@ impl Role {
             };
             fault.strikes(*dice, source.count, last.saturating_add(gap).max(now))
         });
-        source.next = early.fold(last.saturating_add(source.least_gap), Ticks::min);
+        let lag = self.lags.between(source.count, (0, self.jitter));
+        let lawful = (last - source.lags.0).saturating_add(source.least_gap + lag);
+        source.next = early.fold(lawful, Ticks::min);
+        source.lags.1 = lag * Ticks::from(source.next == lawful);
     }
 }
 
@@ -89,7 +99,8 @@ pub(super) struct World {
 impl World {
     /// Whether any job takes more time than its own code does.
     pub(super) fn has_extras(&self) -> bool {
-        let adds = |role: &Role| role.charged || role.probe > 0 || !role.faults.is_empty();
+        let adds =
+            |role: &Role| role.charged.is_some() || role.probe > 0 || !role.faults.is_empty();
         self.roles.borrow().iter().any(adds)
     }
 
@@ -101,6 +112,9 @@ impl World {
             } else {
                 plan.stretch(&entry.task) as Ticks
             },
+            lengths: Dice::for_lengths(seed, entry.position),
+            jitter: entry.task.jitter as Ticks,
+            lags: Dice::for_jitter(seed, entry.position),
             ..Role::default()
         });
         Self {
@@ -138,6 +152,7 @@ impl World {
             least_gap,
             last: None,
             count: 0,
+            lags: (0, 0),
             next: first,
         });
         self.find_next();
@@ -170,6 +185,7 @@ impl World {
         self.roles.borrow_mut().iter_mut().find_map(|role| {
             let source = role.source.as_mut().filter(|source| source.next <= now)?;
             (source.last, source.count) = (Some(source.next), source.count + 1);
+            source.lags.0 = source.lags.1;
             let handler = source.handler.clone();
             role.plan_arrival(now);
             Some(handler)
@@ -197,12 +213,13 @@ impl World {
     /// What to add to this job of the task of this rank.
     pub(super) fn extra(&self, rank: usize, job: &Job) -> Extra {
         let role = &self.roles.borrow()[rank];
+        let charged = role
+            .charged
+            .map(|it| role.lengths.between(job.number(), it));
         let mut extra = Extra {
-            time: role
-                .probe
-                .saturating_add(role.wcet * u64::from(role.charged)),
+            time: role.probe.saturating_add(charged.unwrap_or(0)),
             stretch: role.stretch,
-            is_whole_job: role.charged,
+            is_whole_job: charged.is_some(),
             re_executions: 0,
         };
         let arrival = job.arrival().as_ticks();
