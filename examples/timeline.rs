@@ -1,6 +1,11 @@
-//! Draws the flight recorder's dump in a log from a chip.
+//! The heart of `adm timeline`, for those who have this checkout and have not installed the command.
 //!
 //! `cargo run --example timeline < uart.log > out.svg`
+
+#[path = "../cli/src/dump.rs"]
+mod dump;
+#[path = "../cli/src/message.rs"]
+mod message;
 
 use std::error::Error;
 use std::io::{self, IsTerminal, Read, Write};
@@ -33,7 +38,7 @@ fn draw(arguments: &[&str]) -> Result<(), Box<dyn Error>> {
     }
     let mut log = Vec::new();
     io::stdin().read_to_end(&mut log)?;
-    let trace = Trace::parse(log)?.between(from, to);
+    let trace = dump::choose(&log, None)?.between(from, to);
     Ok(io::stdout().write_all(view(&trace).as_bytes())?)
 }
 

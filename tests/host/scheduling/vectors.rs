@@ -1,7 +1,9 @@
 //! Every scenario of the reference model, replayed on the executor.
 
-#[path = "../../../examples/replay/scenario.rs"]
+#[path = "../../../cli/src/replay/scenario.rs"]
 mod scenario;
+#[path = "../../../cli/src/replay/whole.rs"]
+mod whole;
 
 use scenario::Scenario;
 use serde_json::{Value, json};
@@ -9,6 +11,7 @@ use serde_json::{Value, json};
 pub(super) fn replay(line: &Value) -> Result<Value, String> {
     let scenario: Scenario =
         serde_json::from_value(line.clone()).map_err(|error| error.to_string())?;
+    assert_eq!(scenario.unknown_keys().next(), None);
     scenario.run().map(|outcome| json!(outcome))
 }
 

@@ -1,6 +1,6 @@
 //! One scenario: its JSON form, and its run on the executor in virtual time.
 
-use std::collections::HashSet;
+use std::collections::{BTreeMap, HashSet};
 use std::rc::Rc;
 use std::sync::Mutex;
 
@@ -9,20 +9,32 @@ use adm::{
     Config, Duration, EventKind, Instant, MAX_TASKS, OnLate, Policy, Task, TaskSet, Value, Window,
     us,
 };
+use serde::de::IgnoredAny;
 use serde::{Deserialize, Serialize};
+
+use super::whole::Whole;
 
 /// About nine years, in microseconds. All of a scenario must fit in it.
 const LONGEST_RUN: u64 = 1 << 48;
 
-/// Times are whole microseconds. Other fields, such as `expect`, are ignored.
+type Micros = Whole<u64>;
+type OtherKeys = BTreeMap<String, IgnoredAny>;
+
+/// `expect` is for a reference model's results, and is not read.
+const SCENARIO_KEYS: &str = "name policy window tasks jobs expect";
+const TASK_KEYS: &str = "name wcet deadline period benefit cost tardiness late on_late allowance";
+
 #[derive(Deserialize)]
-pub struct Scenario {
+#[serde(expecting = "a scenario, which is a JSON object")]
+pub(crate) struct Scenario {
     name: Option<String>,
     policy: PolicyName,
     window: Option<WindowName>,
     tasks: Vec<TaskSpec>,
     /// Task index, arrival, and the CPU time that it really needs.
-    jobs: Vec<(usize, u64, u64)>,
+    jobs: Vec<(Whole<usize>, Micros, Micros)>,
+    #[serde(flatten)]
+    other: OtherKeys,
 }
 
 #[derive(Clone, Copy, Deserialize)]
@@ -38,11 +50,13 @@ enum PolicyName {
 #[derive(Clone, Copy, Deserialize)]
 #[serde(rename_all = "lowercase")]
 enum WindowName {
+    #[serde(alias = "minimum")]
     Min,
+    #[serde(alias = "maximum")]
     Max,
     Spare,
     Guarded,
-    Fixed(u64),
+    Fixed(Micros),
 }
 
 #[derive(Clone, Copy, Default, Deserialize)]
@@ -56,20 +70,22 @@ enum Late {
 #[derive(Deserialize)]
 struct TaskSpec {
     name: String,
-    wcet: u64,
-    deadline: u64,
-    period: u64,
-    benefit: u32,
-    cost: u32,
-    tardiness: u64,
-    #[serde(default)]
+    wcet: Micros,
+    deadline: Micros,
+    period: Micros,
+    benefit: Whole<u32>,
+    cost: Whole<u32>,
+    tardiness: Micros,
+    #[serde(default, alias = "on_late")]
     late: Late,
-    allowance: Option<u64>,
+    allowance: Option<Micros>,
+    #[serde(flatten)]
+    other: OtherKeys,
 }
 
 /// The analysis of each task, when each job ended, and which jobs were shed.
 #[derive(Serialize)]
-pub struct Outcome {
+pub(crate) struct Outcome {
     #[serde(skip_serializing_if = "Option::is_none")]
     name: Option<String>,
     response: Vec<u64>,
@@ -98,11 +114,11 @@ fn intern(name: &str) -> &'static str {
 impl TaskSpec {
     /// Every task is sporadic here, since the scenario gives each arrival.
     fn task(&self) -> Task {
-        Task::sporadic(intern(&self.name), us(self.period))
-            .wcet(us(self.wcet))
-            .deadline(us(self.deadline))
-            .value(Value::soft(self.benefit, us(self.tardiness)).with_cost(self.cost))
-            .allowance(us(self.allowance.unwrap_or(self.deadline)))
+        Task::sporadic(intern(&self.name), us(self.period.0))
+            .wcet(us(self.wcet.0))
+            .deadline(us(self.deadline.0))
+            .value(Value::soft(self.benefit.0, us(self.tardiness.0)).with_cost(self.cost.0))
+            .allowance(us(self.allowance.unwrap_or(self.deadline).0))
             .on_late(match self.late {
                 Late::Finish => OnLate::Finish,
                 Late::Shed => OnLate::Shed,
@@ -111,6 +127,24 @@ impl TaskSpec {
 }
 
 impl Scenario {
+    /// A warning for each key that means nothing here.
+    pub(crate) fn unknown_keys(&self) -> impl Iterator<Item = String> {
+        let of_tasks = self.tasks.iter().flat_map(|task| task.other.keys());
+        let keys =
+            (self.other.keys().filter(|&key| key != "expect")).map(|key| (key, SCENARIO_KEYS));
+        keys.chain(of_tasks.map(|key| (key, TASK_KEYS)))
+            .map(|(key, known)| {
+                let key: String = key.chars().take(40).collect();
+                let nearest =
+                    (known.split(' ')).min_by_key(|known| strsim::osa_distance(known, &key));
+                let nearest = nearest.unwrap_or_default();
+                format!("the unknown key {key:?} is ignored; the nearest known one is {nearest:?}")
+            })
+    }
+
+    fn jobs(&self) -> impl Iterator<Item = (usize, u64, u64)> {
+        (self.jobs.iter()).map(|(task, arrival, cpu)| (task.0, arrival.0, cpu.0))
+    }
     fn config(&self) -> Config {
         let policy = match self.policy {
             PolicyName::Adm => Policy::Adm,
@@ -123,7 +157,7 @@ impl Scenario {
             Some(WindowName::Min) => Window::Minimum,
             Some(WindowName::Max) => Window::Maximum,
             Some(WindowName::Spare) => Window::Spare,
-            Some(WindowName::Fixed(width)) => Window::Fixed(us(width)),
+            Some(WindowName::Fixed(width)) => Window::Fixed(us(width.0)),
             Some(WindowName::Guarded) | None => Window::Guarded,
         };
         Config::new().ideal_cpu().policy(policy).window(window)
@@ -132,7 +166,7 @@ impl Scenario {
     /// Checks the jobs, and gives a time by which all of them have ended.
     fn horizon(&self) -> Result<Instant, String> {
         let (mut last_arrival, mut end) = (0, 0u64);
-        for (index, &(task, arrival, cpu)) in self.jobs.iter().enumerate() {
+        for (index, (task, arrival, cpu)) in self.jobs().enumerate() {
             if task >= self.tasks.len() {
                 let count = self.tasks.len();
                 return Err(format!(
@@ -155,7 +189,7 @@ impl Scenario {
     }
 
     /// Runs it, or says what is wrong with it.
-    pub fn run(self) -> Result<Outcome, String> {
+    pub(crate) fn run(self) -> Result<Outcome, String> {
         let tasks: Vec<Task> = self.tasks.iter().map(TaskSpec::task).collect();
         let set = TaskSet::<MAX_TASKS>::from_slice(self.config(), &tasks)
             .map_err(|error| error.to_string())?;
@@ -166,16 +200,12 @@ impl Scenario {
         // For each rank, the indices of its jobs in the scenario.
         let mut jobs_by_rank = vec![Vec::new(); tasks.len()];
         for (position, analysis) in set.iter().enumerate() {
-            let own = self
-                .jobs
-                .iter()
-                .enumerate()
-                .filter(|(_, job)| job.0 == position);
+            let own = self.jobs().enumerate().filter(|(_, job)| job.0 == position);
             let (indices, times): (_, Vec<_>) = own.map(|(index, job)| (index, us(job.2))).unzip();
             jobs_by_rank[analysis.rank()] = indices;
             sim.spawn(analysis.task(), burn_each(times.into()));
         }
-        for &(task, arrival, _) in &self.jobs {
+        for (task, arrival, _) in self.jobs() {
             sim.release(tasks[task], Instant::from_micros(arrival));
         }
         sim.run_until(horizon);

@@ -1,0 +1,205 @@
+//! What `adm check` found, in each of its forms.
+
+use adm::{SetError, Value};
+use serde_json::{Value as Json, json};
+
+use super::advice::{Advice, Goal, advise};
+use crate::message::printable;
+use crate::sheet::{Datum, Sheet, aligned, listed};
+use crate::system::{Set, System, declare};
+use crate::table::row::{Kind, Row};
+
+const KEYS: [&str; 11] = [
+    "name",
+    "kind",
+    "wcet_us",
+    "deadline_us",
+    "period_us",
+    "blocking_us",
+    "demand_us",
+    "spare_us",
+    "tolerance_us",
+    "cost",
+    "protected",
+];
+
+pub(super) struct Report<'a> {
+    system: &'a System,
+    set: Result<Set, SetError>,
+    /// The refusal, or why each task is not protected.
+    problems: Vec<SetError>,
+    goal: Goal,
+    advice: Vec<Advice>,
+}
+
+/// The library's words, without the general advice that ends them.
+fn cause(error: &SetError) -> String {
+    let text = error.to_string();
+    printable(text.rsplit_once("; ").map_or(&text, |(cause, _)| cause))
+}
+
+/// The task whose deadline is in danger.
+fn at_risk(error: &SetError) -> &'static str {
+    match *error {
+        SetError::Unprotected { at_risk, .. } => at_risk,
+        _ => error.task(),
+    }
+}
+
+impl<'a> Report<'a> {
+    pub(super) fn of(system: &'a System) -> Self {
+        let set = system.analyse();
+        let (goal, problems) = match &set {
+            Ok(set) => (
+                Goal::Protected,
+                set.iter()
+                    .filter_map(|it| set.why_unprotected(it.task()))
+                    .collect(),
+            ),
+            Err(error) => (Goal::Feasible, vec![*error]),
+        };
+        let victims = Vec::from_iter(problems.iter().map(at_risk));
+        let advice = if victims.is_empty() {
+            Vec::new()
+        } else {
+            advise(system, goal, &victims)
+        };
+        Self {
+            system,
+            set,
+            problems,
+            goal,
+            advice,
+        }
+    }
+
+    pub(super) fn is_feasible(&self) -> bool {
+        self.set.is_ok()
+    }
+
+    pub(super) fn sheet(&self) -> Sheet {
+        let row = |set: &Set, row: &Row| {
+            let mut cells = vec![Datum::Text(row.name), Datum::Text(row.kind.word())];
+            if let Some(task) = set.analysis(declare(row)) {
+                let times = [
+                    task.wcet(),
+                    task.deadline(),
+                    task.period(),
+                    task.blocking(),
+                    task.demand(),
+                    task.spare(),
+                    task.tolerance(),
+                ];
+                cells.extend(times.map(Datum::from));
+                cells.push(match task.value().cost() {
+                    Value::INFINITE => Datum::Text("hard"),
+                    cost => Datum::Count(cost.into()),
+                });
+                cells.push(Datum::Answer(task.is_protected()));
+            }
+            cells.resize(KEYS.len(), Datum::None);
+            cells
+        };
+        let rows =
+            (self.set.iter()).flat_map(|set| self.system.tasks.iter().map(|it| row(set, it)));
+        Sheet {
+            keys: &KEYS,
+            rows: rows.collect(),
+        }
+    }
+
+    /// The problems and the advice, in lines.
+    pub(super) fn findings(&self) -> Vec<String> {
+        let mut lines = Vec::new();
+        if let Err(error) = &self.set {
+            let load = self.system.load() * 100.0;
+            lines.push(format!(
+                "Not feasible, at a load of {load:.1}%: {}.",
+                cause(error)
+            ));
+        }
+        for error in self.problems.iter().filter(|_| self.is_feasible()) {
+            let victim = at_risk(error);
+            let exposed = self
+                .problems
+                .iter()
+                .filter(|other| at_risk(other) == victim);
+            let others = Vec::from_iter(exposed.map(SetError::task).filter(|&name| name != victim));
+            let first = if self
+                .problems
+                .iter()
+                .any(|it| it.task() == victim && at_risk(it) == victim)
+            {
+                victim
+            } else {
+                others[0]
+            };
+            if error.task() == first {
+                lines.push(format!("T{}.", &cause(error)[1..]));
+                let others = listed(others.into_iter().filter(|&name| name != first));
+                let victim = listed([victim]);
+                lines.extend(
+                    (!others.is_empty())
+                        .then(|| format!("Then {victim} can take the time of {others}.")),
+                );
+            }
+        }
+        let aim = match self.goal {
+            Goal::Feasible => "makes the set feasible",
+            Goal::Protected => "protects every task",
+        };
+        match self.advice.len() {
+            0 if self.problems.is_empty() => {}
+            0 => lines.push(format!("No one kind of change was found that {aim}.")),
+            1 => lines.push(format!("This {aim}:")),
+            _ => lines.push(format!("Any one of these {aim}:")),
+        }
+        lines.extend(
+            self.advice
+                .iter()
+                .map(|advice| format!("  - {}", advice.text)),
+        );
+        lines
+    }
+
+    pub(super) fn to_text(&self) -> String {
+        let mut text = String::new();
+        if let Ok(set) = &self.set {
+            let headings = KEYS.map(|key| key.trim_end_matches("_us").replace("wcet", "WCET"));
+            let mut rows = vec![headings.to_vec()];
+            rows[0][0] = "task (ms)".into();
+            let sheet = self.sheet();
+            rows.extend(
+                sheet
+                    .rows
+                    .iter()
+                    .map(|row| row.iter().map(Datum::for_people).collect()),
+            );
+            if self
+                .system
+                .tasks
+                .iter()
+                .all(|row| row.kind == Kind::Periodic)
+            {
+                rows.iter_mut().for_each(|row| drop(row.remove(1)));
+            }
+            let (load, all) = (self.system.load() * 100.0, set.iter().count());
+            let protected = all - self.problems.len();
+            text = aligned(&rows);
+            text +=
+                &format!("\nFeasible, at a load of {load:.1}%. Protected: {protected} of {all}.\n");
+        }
+        text + &String::from_iter(self.findings().into_iter().map(|line| line + "\n"))
+    }
+
+    pub(super) fn to_json(&self) -> Json {
+        let problem = |error| json!({"task": SetError::task(error), "at_risk": at_risk(error), "text": cause(error)});
+        json!({
+            "feasible": self.is_feasible(),
+            "load": (self.system.load() * 1e6).round() / 1e6,
+            "tasks": self.sheet().to_json(),
+            "problems": Vec::from_iter(self.problems.iter().map(problem)),
+            "advice": self.advice,
+        })
+    }
+}
