@@ -65,7 +65,7 @@ impl Report<'_> {
             [&title, "", "late:", "", "", "worst ms:"]
                 .map(String::from)
                 .to_vec(),
-            [&["task", "jobs"][..], &policies, &policies]
+            [&["task", "ended"][..], &policies, &policies]
                 .concat()
                 .into_iter()
                 .map(String::from)
