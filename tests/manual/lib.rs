@@ -13,4 +13,5 @@ pages! {
     systems = "docs/systems.md",
     overload = "docs/overload.md",
     testing = "docs/testing.md",
+    recorder = "docs/recorder.md",
 }

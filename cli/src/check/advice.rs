@@ -230,9 +230,9 @@ impl Search<'_> {
     fn all_lighter(&self, first: fn(&mut Row), words: &str) -> Option<Advice> {
         let rows = Vec::from_iter(0..self.system.tasks.len());
         let scaled = |percent: u64| {
+            let scale = |time: u64| (time * percent).div_ceil(100);
             self.edited(&rows, |row| {
                 first(row);
-                let scale = |time: u64| (time * percent).div_ceil(100);
                 row.wcet = scale(row.wcet);
                 (row.stretch, row.holds) = (row.stretch.map(scale), row.holds.map(scale));
             })

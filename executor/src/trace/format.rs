@@ -1,4 +1,4 @@
-//! The text of a dump's lines, as docs/testing.md gives it.
+//! The text of a dump's lines, as docs/recorder.md gives it.
 //!
 //! Each line says which dump it is of and where it belongs there, and has a check. So it can be
 //! read whatever became of the others.
