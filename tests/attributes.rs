@@ -96,6 +96,46 @@ fn keys_are_the_builders_calls_in_any_order() {
     futures::executor::block_on(sensor());
 }
 
+#[test]
+fn every_kind_and_option_of_a_task_has_its_key() {
+    #[adm::task(periodic_hz = 300, wcet = us(90), locks = &[("bus", us(20))], pool_size = 2)]
+    async fn gyro() {}
+    #[adm::task(after = gyro::TASKS[1], periodic_hz = 300, wcet = us(90))]
+    async fn filter() {}
+    #[adm::task(service = ms(10), wcet = ms(1), deadline = ms(5))]
+    async fn usb() {}
+    #[adm::task(periodic = ms(100), wcet = ms(1), best_effort)]
+    async fn display() {}
+    #[adm::task(sporadic = ms(20), wcet = us(50), jitter = us(10))]
+    async fn radio() {}
+
+    let gyro_1 = Task::periodic_hz("gyro[1]", 300).wcet(us(90));
+    let by_hand = [
+        gyro_1.locks(const { &[("bus", us(20))] }),
+        Task::periodic_hz("filter", 300).wcet(us(90)).after(gyro_1),
+        Task::service("usb", ms(10)).wcet(ms(1)).deadline(ms(5)),
+        Task::periodic("display", ms(100)).wcet(ms(1)).best_effort(),
+        Task::sporadic("radio", ms(20)).wcet(us(50)).jitter(us(10)),
+    ];
+    let declared = [
+        gyro::TASKS[1],
+        filter::TASK,
+        usb::TASK,
+        display::TASK,
+        radio::TASK,
+    ];
+    assert_eq!(declared, by_hand);
+
+    let mut sim = Sim::new(&TaskSet::isolated(declared));
+    sim.spawn(gyro::TASKS[1], gyro());
+    sim.enter(|| {
+        adm::spawn!(filter()).unwrap();
+        adm::spawn!(usb()).unwrap();
+        adm::spawn!(display()).unwrap();
+        adm::spawn!(radio()).unwrap();
+    });
+}
+
 #[adm::main]
 #[test]
 async fn arguments_go_in_and_outputs_come_out() -> Result<(), SpawnError> {

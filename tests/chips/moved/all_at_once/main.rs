@@ -16,7 +16,7 @@ use loopback::Loopback;
 use static_cell::StaticCell;
 use {defmt_rtt as _, panic_probe as _};
 
-// SAFETY: the preemptible task shares nothing, and calls only a delay loop.
+// SAFETY: the preemptible tasks share nothing, and call only a delay loop.
 const PREEMPTION: Preemption = unsafe { Preemption::new() };
 const ADDRESS: Ipv4Address = Ipv4Address::new(192, 0, 2, 1);
 
@@ -46,6 +46,19 @@ async fn launcher() {
         adm::spawn!(worker()).unwrap();
     }
     assert!(adm::spawn!(worker()).is_err());
+
+    // The first has ended, but its handle keeps its stack, so the second must take the other.
+    let first = adm::spawn!(double(1), PREEMPTION).unwrap();
+    while !first.is_finished() {
+        adm::yield_now().await;
+    }
+    let second = adm::spawn!(double(2), PREEMPTION).unwrap();
+    assert_eq!((first.await.unwrap(), second.await.unwrap()), (2, 4));
+}
+
+#[adm::task(background, preemptible, stack = 1024, pool_size = 2)]
+async fn double(number: u8) -> u8 {
+    2 * number
 }
 
 #[adm::task(periodic = ms([125, 250][instance]), wcet = us(200), pool_size = 2)]
@@ -105,7 +118,7 @@ async fn ping(stack: Stack<'static>) {
     }
 }
 
-fn has_run(task: Task, jobs: u32) -> bool {
+fn has_run(task: Task, jobs: u64) -> bool {
     let stats = adm::stats(task);
     defmt::info!(
         "{}: {} jobs, {} late",
@@ -113,13 +126,19 @@ fn has_run(task: Task, jobs: u32) -> bool {
         stats.jobs(),
         stats.late()
     );
-    u64::from(stats.jobs()) == u64::from(jobs) && stats.late() == 0
+    stats.jobs() == jobs && stats.late() == 0
 }
 
-#[adm::main(tasks = [worker::TASKS], overhead = us(100), stretch = ms(1))]
-async fn main() {
+#[adm::main(
+    init = embassy_nrf::init(Default::default()),
+    port = &adm::port::Embassy,
+    entry = cortex_m_rt::entry,
+    tasks = [worker::TASKS, double::TASKS],
+    overhead = us(100),
+    stretch = ms(1),
+)]
+async fn main(_: embassy_nrf::Peripherals) -> Result<(), adm::SpawnError> {
     static RESOURCES: StaticCell<StackResources<2>> = StaticCell::new();
-    embassy_nrf::init(Default::default());
     let config = embassy_net::Config::ipv4_static(StaticConfigV4 {
         address: Ipv4Cidr::new(ADDRESS, 24),
         gateway: None,
@@ -128,13 +147,13 @@ async fn main() {
     let resources = RESOURCES.init(StackResources::new());
     let (stack, runner) = embassy_net::new(Loopback::default(), config, resources, 1);
 
-    adm::spawn!(high()).unwrap();
-    adm::spawn!(low(), PREEMPTION).unwrap();
-    adm::spawn!(on_request()).unwrap();
-    adm::spawn!(telemetry(20)).unwrap();
-    adm::spawn!(net(runner)).unwrap();
-    adm::spawn!(ping(stack)).unwrap();
-    adm::spawn!(launcher()).unwrap().await.unwrap();
+    adm::spawn!(high())?;
+    adm::spawn!(low(), PREEMPTION)?;
+    adm::spawn!(on_request())?;
+    adm::spawn!(telemetry(20))?;
+    adm::spawn!(net(runner))?;
+    adm::spawn!(ping(stack))?;
+    adm::spawn!(launcher())?.await.unwrap();
 
     // SAFETY: the handler uses no critical section of its own making.
     unsafe { interrupt::EGU0_SWI0.enable() };
