@@ -253,6 +253,20 @@ fn each_instance_of_a_pool_is_a_task_of_its_own() {
     assert_eq!(newcomer.get(), 10);
 }
 
+#[adm::task(periodic = ms(500), wcet = us(10), pool_size = 100)]
+async fn many(index: usize) -> String {
+    let set = a_large_pool_can_read_its_set_and_share_its_name_with_a_local::TASKS;
+    assert!(set.analysis(many::TASKS[index]).is_some());
+    many::TASKS[index].name().to_owned()
+}
+
+#[adm::main]
+#[test]
+async fn a_large_pool_can_read_its_set_and_share_its_name_with_a_local() {
+    let many = 99;
+    assert_eq!(adm::spawn!(many(many)).unwrap().await.unwrap(), "many[99]");
+}
+
 #[adm::main]
 #[test]
 async fn each_background_instance_has_its_own_hold_time() {

@@ -11,6 +11,7 @@ use crate::model::task::Task;
 #[cfg(feature = "preempt")]
 use crate::preempt::{stack::Stack, token::Preemption};
 use crate::spawn::request::{Request, SpawnError, SpawnErrorKind};
+use crate::spawn::statics::TaskFn;
 
 /// Refuses what no set could accept, so that the error points at the task and not at the set.
 #[track_caller]
@@ -75,6 +76,21 @@ impl<const WIDTH: usize, const N: usize> Names<WIDTH, N> {
         }
     }
 }
+
+/// Compiles only if `spawn!` has been given an `async fn`.
+pub const fn require_async<Arguments>(_: &impl AsyncTask<Arguments>) {}
+
+/// [`TaskFn`], with a message for those who use the attributes.
+#[diagnostic::on_unimplemented(
+    message = "`spawn!` takes a call of an `async fn` that has `#[adm::task(...)]`",
+    label = "this does not return a future, or has over 12 arguments",
+    note = "if it is an `#[embassy_executor::task]`, replace that attribute; \
+            if it is a library's, leave it to an Embassy executor and use `Executor::run_nested`"
+)]
+pub trait AsyncTask<Arguments> {}
+
+#[diagnostic::do_not_recommend]
+impl<Function: TaskFn<Arguments>, Arguments> AsyncTask<Arguments> for Function {}
 
 /// The first instance of a pool that has no future, and `has_room` for one.
 ///

@@ -38,10 +38,13 @@ pub(crate) fn refuse(function: &ItemFn, error: Error) -> TokenStream {
 
 /// `main::TASKS`. The keys that are left are methods of `Config`.
 fn set(mut keys: Keys, function: &ItemFn) -> Result<TokenStream> {
-    let mut lists = Vec::new();
+    let (mut lists, mut checks) = (Vec::new(), Vec::new());
     for Spawned { task, conditions } in spawned_in(&function.block) {
         let tasks = quote_spanned!(task.span()=> &<#task>::TASKS);
         lists.push(quote!(#[cfg(any(#(#conditions),*))] #tasks));
+        // For an Embassy task, the compiler would say only that the type is missing.
+        let check = quote_spanned!(task.span()=> ::adm::__private::require_async(&#task));
+        checks.push(quote!(#[cfg(any(#(#conditions),*))] #check;));
     }
     match keys.take_value("tasks")? {
         Some(Expr::Array(others)) => lists.extend(others.elems.iter().map(
@@ -62,13 +65,15 @@ fn set(mut keys: Keys, function: &ItemFn) -> Result<TokenStream> {
         .stmts
         .iter()
         .filter(|it| matches!(it, Stmt::Item(Item::Use(_))));
+    let imports = quote!(#(#imports)*);
     let (holder, visibility, name) = (task::holder(function), &function.vis, &function.sig.ident);
     Ok(quote! {
         #holder
 
         #[allow(unused_imports, long_running_const_eval)]
         const _: () = {
-            const __ADM_LISTS: &[&[::adm::Task]] = { #(#imports)* &[#(#lists),*] };
+            const _: () = { #imports #(#checks)* };
+            const __ADM_LISTS: &[&[::adm::Task]] = { #imports &[#(#lists),*] };
             const __ADM_COUNT: usize = ::adm::__private::count(__ADM_LISTS);
             static __ADM_TASKS: ::adm::TaskSet<__ADM_COUNT> = ::adm::TaskSet::with_config(
                 ::adm::Config::new().policy(::adm::Policy::Isolated) #keys,

@@ -7,7 +7,8 @@
 mod trial;
 
 use adm::{
-    Config, Detail, Event, EventKind, Executor, Instant, Policy, Stack, Surge, Task, TaskSet, us,
+    Config, Detail, Event, EventKind, Executor, Instant, Policy, Preemption, Stack, Surge, Task,
+    TaskSet, us,
 };
 use board::println;
 use embassy_sync::once_lock::OnceLock;
@@ -17,6 +18,9 @@ use trial::vehicle::ROWS;
 /// Beside a fault a job meets more decisions, and dearer ones, so this is measured with a task stuck.
 const CONFIG: Config = Config::new().policy(Policy::Isolated).overhead(us(400));
 const STACK_BYTES: usize = 2048;
+// SAFETY: the tasks share only atomics and `OnceLock`s, use no interpolator, and stay well within
+// their stacks, as the report shows.
+const PREEMPTION: Preemption = unsafe { Preemption::new() };
 
 static TASKS: StaticCell<TaskSet<11>> = StaticCell::new();
 static EXECUTOR: Executor<11> = Executor::new();
@@ -90,17 +94,16 @@ fn main() -> ! {
         assert!(declared.into_iter().all(adm::is_protected));
         adm::on_event(Detail::Alerts, note_alert);
         for index in (0..ROWS.len()).filter(|&index| !ROWS[index].sporadic) {
-            // SAFETY: the tasks share only atomics and `OnceLock`s, use no interpolator, and stay
-            // well within their stacks, as the report shows.
-            unsafe { adm::spawn_preemptible(declared[index], &STACKS[index], periodic(index)) }
+            PREEMPTION
+                .spawn(declared[index], &STACKS[index], periodic(index))
                 .unwrap();
         }
         // The periods start when those tasks have all had a turn.
         adm::yield_now().await;
         trial::start();
         for index in (0..ROWS.len()).filter(|&index| ROWS[index].sporadic) {
-            // SAFETY: as above.
-            unsafe { adm::spawn_preemptible(declared[index], &STACKS[index], sporadic(index)) }
+            PREEMPTION
+                .spawn(declared[index], &STACKS[index], sporadic(index))
                 .unwrap();
         }
         core::future::pending().await
