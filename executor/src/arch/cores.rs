@@ -54,11 +54,12 @@ macro_rules! set_cores {
 /// Lends adm an interrupt on each core. `set_pending(core, pending)` raises or clears it.
 ///
 /// RISC-V needs one for preemption. With `dual-core`, a wake from the other core raises it too, to
-/// end a sleep or suspend a preemptible task at once.
+/// end a sleep or suspend a preemptible task at once. Without it a RISC-V hart spins in place of
+/// sleeping, and a Cortex-M relies on `sev` reaching the other core, as it does on an RP2350.
 ///
 /// Call this before the executors start. On each core that runs one, enable the interrupt at the
 /// lowest priority, and have its handler call [`on_software_interrupt`]. adm calls `set_pending`
-/// from either core, from interrupts and in critical sections.
+/// from either core, from interrupts and in critical sections. The interrupt serves nothing else.
 pub fn set_software_interrupt(set_pending: fn(usize, bool)) {
     software_interrupt::supply(set_pending);
 }

@@ -261,25 +261,23 @@ extern "C" fn choose_side(frame: *mut Frame) -> *mut Frame {
 /// It is never called. Only the interrupt enters it, from machine mode, with every register as the
 /// interrupted code left it.
 // The FPU is found at run time, since no `cfg` tells of it, and C code may use one that Rust does not.
+// Runtimes keep the section beside their vector table, whose jumps reach only 1 MiB.
 #[unsafe(naked)]
+#[unsafe(link_section = ".trap.rust")]
 pub unsafe extern "C" fn software_trap() {
     naked_asm!(
-        ".option push",
-        ".option arch, +d",
         ".macro adm_integers op",
         "\\op ra, 0(sp)",
         ".irp n, 5,6,7,8,9,10,11,12,13,14,15,16,17,18,19,20,21,22,23,24,25,26,27,28,29,30,31",
         "\\op x\\n, 4*(\\n-4)(sp)",
         ".endr",
         ".endm",
-        // Uncompressed, since some cores give the encodings of c.fsd and c.fld to Zcmp.
-        ".macro adm_floats op, size",
-        ".option push",
-        ".option norvc",
+        // Instructions of the F, D and A extensions are given by their fields, so that they assemble
+        // for any target. `size` is 2 for `fsw` and `flw`, and 3 for `fsd` and `fld`.
+        ".macro adm_floats format, opcode, size",
         ".irp n, 0,1,2,3,4,5,6,7,8,9,10,11,12,13,14,15,16,17,18,19,20,21,22,23,24,25,26,27,28,29,30,31",
-        "\\op f\\n, \\size*\\n(sp)",
+        ".insn \\format \\opcode, \\size, x\\n, (\\n<<\\size)(sp)",
         ".endr",
-        ".option pop",
         ".endm",
         "csrci mstatus, {MIE}", // a handler that returns into the trap has enabled them
         "addi sp, sp, -112",
@@ -288,40 +286,38 @@ pub unsafe extern "C" fn software_trap() {
         "srli t0, t0, 13",
         "andi t0, t0, 3", // FS; and then t0 is `float_bytes`, and t1 `fcsr`
         "beqz t0, 3f",
-        "csrr t1, fcsr",
+        "csrr t1, {FCSR}",
         "csrr t0, misa",
         "andi t0, t0, 8", // D
         "bnez t0, 2f",
         "li t0, 128",
         "sub sp, sp, t0",
-        "adm_floats fsw, 4",
+        "adm_floats s, STORE_FP, 2",
         "j 3f",
         "2: li t0, 256",
         "sub sp, sp, t0",
-        "adm_floats fsd, 8",
+        "adm_floats s, STORE_FP, 3",
         "3: addi sp, sp, -16",
         "sw t0, 4(sp)",
         "sw t1, 8(sp)",
         "mv a0, sp",
         "call {choose_side}",
         "mv sp, a0",
-        // A task that is between its `lr` and `sc` must not inherit another's reservation.
-        #[cfg(target_has_atomic = "32")]
-        ".option arch, +a",
         "lw t0, 0(sp)",
+        // `sc.w`: a task that is between its `lr` and `sc` must not inherit another's reservation.
         #[cfg(target_has_atomic = "32")]
-        "sc.w zero, t0, (sp)",
+        ".insn r AMO, 2, 0x0c, zero, sp, t0",
         "csrw mepc, t0",
         "lw t0, 4(sp)",
         "lw t1, 8(sp)",
         "addi sp, sp, 16",
         "beqz t0, 5f",
-        "csrw fcsr, t1",
+        "csrw {FCSR}, t1",
         "andi t1, t0, 256",
         "bnez t1, 4f",
-        "adm_floats flw, 4",
+        "adm_floats i, LOAD_FP, 2",
         "j 5f",
-        "4: adm_floats fld, 8",
+        "4: adm_floats i, LOAD_FP, 3",
         "5: add sp, sp, t0",
         "li t0, 0x1880", // MPP and MPIE: on to machine mode, with interrupts enabled
         "csrs mstatus, t0",
@@ -330,8 +326,8 @@ pub unsafe extern "C" fn software_trap() {
         "mret",
         ".purgem adm_integers",
         ".purgem adm_floats",
-        ".option pop",
         MIE = const MIE,
+        FCSR = const 3,
         choose_side = sym choose_side,
     )
 }

@@ -93,6 +93,7 @@ impl<const BYTES: usize> Memory<BYTES> {
         future: F,
     ) -> Result<JoinHandle<F::Output>, SpawnError> {
         let stack_bytes = const {
+            assert!(core::mem::offset_of!(Self, room) <= 32, "see `arch::guard`");
             let frame = statics::size_of_frame::<OnOwnStack<F>>();
             assert!(
                 frame + LEAST_STACK <= BYTES,

@@ -62,6 +62,14 @@ impl Preemption {
     ///
     /// It is [`spawn_preemptible`](crate::spawn_preemptible) with the promises already made, and
     /// fails or panics as that does.
+    /// The future must be `Send`, since other tasks run between any two of its instructions:
+    ///
+    /// ```compile_fail,E0277
+    /// fn share(preemption: adm::Preemption, stack: &'static adm::Stack<1024>) {
+    ///     let shared = std::future::ready(std::rc::Rc::new(()));
+    ///     let _ = preemption.spawn(adm::Task::background("x").preemptible(), stack, shared);
+    /// }
+    /// ```
     #[inline]
     pub fn spawn<F, const BYTES: usize>(
         self,

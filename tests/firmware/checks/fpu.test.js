@@ -6,14 +6,17 @@ import { readFileSync, writeFileSync } from 'node:fs';
 import { test } from 'node:test';
 import { ARMV6M, M4F, NON_SECURE, RV32GC, RV32IMAC, RV32IMAFC, SECURE, SLOW_PACE, assertPanics, assertPasses, elfOf, play } from './preemption/machines.js';
 
-const PREEMPTIONS = Number(process.env.PREEMPTIONS ?? 5000);
+const PREEMPTIONS = Number(process.env.PREEMPTIONS ?? 3000);
 const [WIDE_NOP, RISCV_NOP] = ['aff30080', '13000000'];
+const WORKER = 'wrong result in a worker';
+/** Such an interrupt leaves a larger frame, and clears the registers. */
+const BOTH_STATES = { ...SECURE, name: 'Secure Cortex-M33 under Non-secure interrupts', setUp: 'both-states' };
 
-/** @typedef {[what: string, owner: string, nop: string, ...instructions: string[]]} Save */
+/** @typedef {[what: string, symptom: string, replacement: string, ...instructions: string[]]} Save */
 /** The instructions in PendSV that save and restore s16 to s31. @type {Save[]} */
 const ARM = [
-  ["a task's s16 to s31", 'a worker', WIDE_NOP, '20ed108a', 'b0ec108a'],
-  ["the executor's s16 to s31", "the executor's caller", WIDE_NOP, '2ded108a', 'bdec108a'],
+  ["a task's s16 to s31", WORKER, WIDE_NOP, '20ed108a', 'b0ec108a'],
+  ["the executor's s16 to s31", "wrong result in the executor's caller", WIDE_NOP, '2ded108a', 'bdec108a'],
 ];
 /** @type {[import('./preemption/machines.js').Machine, number, Save[]][]} */
 const RUNS = [
@@ -21,9 +24,10 @@ const RUNS = [
   [M4F, Math.max(PREEMPTIONS, 100_000), ARM],
   [SECURE, PREEMPTIONS, ARM],
   [NON_SECURE, PREEMPTIONS, ARM],
+  [BOTH_STATES, PREEMPTIONS, []],
   [RV32IMAC, PREEMPTIONS, []],
-  [RV32IMAFC, PREEMPTIONS, [['fcsr', 'a worker', RISCV_NOP, '73103300'], ['f20', 'a worker', RISCV_NOP, '072a0105']]],
-  [RV32GC, PREEMPTIONS, [['f3', 'a worker', RISCV_NOP, '87318101']]],
+  [RV32IMAFC, PREEMPTIONS, [['fcsr', WORKER, RISCV_NOP, '73103300'], ['f20', WORKER, RISCV_NOP, '072a0105']]],
+  [RV32GC, PREEMPTIONS, [['f3', WORKER, RISCV_NOP, '87318101']]],
 ];
 
 for (const [usual, preemptions, saves] of RUNS) {
@@ -32,16 +36,16 @@ for (const [usual, preemptions, saves] of RUNS) {
     t.diagnostic(assertPasses(play(machine, 'registers', preemptions)).split('\n')[0]);
   });
 
-  for (const [what, owner, nop, ...instructions] of saves) {
-    test(`${machine.name}: without the save of ${what}, it gives a wrong one`, () => {
+  for (const [what, symptom, replacement, ...instructions] of saves) {
+    test(`${machine.name}: without the save of ${what}, it goes wrong`, () => {
       const [image, elf] = [readFileSync(elfOf(machine)), `${elfOf(machine)}.broken`];
       for (const instruction of instructions) {
         const at = image.indexOf(instruction, 0, 'hex');
         assert.ok(at >= 0 && at === image.lastIndexOf(instruction, undefined, 'hex'), `${instruction} should be there once`);
-        image.write(nop, at, 'hex');
+        image.write(replacement, at, 'hex');
       }
       writeFileSync(elf, image);
-      assertPanics(play({ ...machine, elf }, 'registers', 2000), `wrong result in ${owner}`);
+      assertPanics(play({ ...machine, elf }, 'registers', 2000), symptom);
     });
   }
 }

@@ -1,6 +1,7 @@
 // @ts-check
 /** With `stack-guard`, hardware stops an overflow on each of QEMU's cores, and the panic names its task. */
 
+import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import { ARMV6M, M4F, NON_SECURE, RV32IMAC, RV32IMAFC, SECURE, assertPanics, assertPasses, play } from './preemption/machines.js';
 
@@ -24,7 +25,10 @@ for (const machine of [ARMV6M, M4F, SECURE, NON_SECURE, RV32IMAFC]) {
   });
 
   test(`${machine.name}: another fault goes to the program's own handler`, () => {
-    assertPanics(play(machine, 'other_fault', 0), machine.board === 'virt' ? 'another fault' : 'another fault, at level 0');
+    const run = play(machine, 'other_fault', 0);
+    // There HardFault is the Secure boot code's, which exits with 1.
+    if (machine === NON_SECURE) assert.deepEqual(run, { status: 1, output: '' });
+    else assertPanics(run, machine.board === 'virt' ? 'another fault' : 'another fault, at level 0');
   });
 
   test(`${machine.name}: a task that fits leaves nothing more protected than it must`, () => {

@@ -23,6 +23,9 @@ const ROOM_BYTES: usize = REGION_BYTES / 8 * 7;
 const NO_ACCESS: usize = 1 << 28 | 1 << 8 | 7 << 1 | 1;
 /// RBAR: the write also selects the region in its low bits.
 const SELECT: usize = 1 << 4;
+/// SHCSR: the fault has a handler, and does not escalate to HardFault.
+const MEMORY_FAULT: usize = 1 << 16;
+const USAGE_FAULT: usize = 1 << 18;
 
 /// A register of the System Control Space.
 #[derive(Clone, Copy)]
@@ -146,8 +149,6 @@ impl Guard {
         room: &'static Room,
         name: &'static str,
     ) -> Result<Self, &'static str> {
-        const MEMORY_FAULT: usize = 1 << 16;
-        const USAGE_FAULT: usize = 1 << 18;
         let hardware = hardware()
             .ok_or("has no stack limit or MPU on this core: turn off adm's `stack-guard`")?;
         critical_section::with(|_| {
@@ -217,8 +218,8 @@ fn take_hit() -> Option<usize> {
     }
 }
 
-pub(crate) extern "C" fn report() {
-    // The core may be asked in thread mode too, where no fault is being handled.
+pub(crate) fn report() {
+    // In thread mode no fault is being handled.
     if adm_timer::cpu::level() != 0
         && let Some(floor) = take_hit()
     {
@@ -228,33 +229,22 @@ pub(crate) extern "C" fn report() {
     }
 }
 
-/// Names an overflow, and hands any other fault to `HardFault`, where it would have gone, with the
-/// registers that the handler of any cortex-m-rt expects.
+/// Any other fault happens again once this has returned, and escalates to HardFault as it would have.
 #[cfg(target_has_atomic = "ptr")]
-macro_rules! fault_handlers {
-    ($($name:ident)*) => {$(
-        #[unsafe(naked)]
-        #[unsafe(no_mangle)]
-        unsafe extern "C" fn $name() {
-            unsafe extern "C" {
-                fn HardFault();
-            }
-            core::arch::naked_asm!(
-                "push {{r0, lr}}",
-                "bl {report}",
-                "pop {{r0, r1}}",
-                "mov lr, r1",
-                "mrs r0, msp",
-                "lsls r1, r1, #29", // on the process stack?
-                "bpl 2f",
-                "mrs r0, psp",
-                "2: b.w {hard_fault}",
-                report = sym report,
-                hard_fault = sym HardFault,
-            )
-        }
-    )*};
+fn report_or_escalate(fault: usize) {
+    report();
+    SHCSR.write(SHCSR.read() & !fault);
+    synchronize();
 }
 
 #[cfg(target_has_atomic = "ptr")]
-fault_handlers!(MemoryManagement UsageFault);
+#[unsafe(no_mangle)]
+extern "C" fn MemoryManagement() {
+    report_or_escalate(MEMORY_FAULT);
+}
+
+#[cfg(target_has_atomic = "ptr")]
+#[unsafe(no_mangle)]
+extern "C" fn UsageFault() {
+    report_or_escalate(USAGE_FAULT);
+}

@@ -177,6 +177,7 @@ pub(crate) fn report() {
         // panic needs more stack than is left here.
         unsafe {
             asm!(
+                "csrci mstatus, 8",
                 "mv sp, {executor}",
                 "tail {stop}",
                 executor = in(reg) executor,

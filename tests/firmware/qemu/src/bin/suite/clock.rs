@@ -47,7 +47,9 @@ fn with_timers<R>(call: impl FnOnce(&mut Timers) -> R) -> R {
 impl Driver for Clock {
     /// 32 bits of ticks last for the longest test.
     fn now(&self) -> u64 {
-        (ticks() / TICKS_PER_MICRO).into()
+        // ARMv6-M divides slowly, and the executor would be charged for it. This is exact for 140 s.
+        const RECIPROCAL: u64 = (1 << 35) / TICKS_PER_MICRO as u64 + 1;
+        (u64::from(ticks()) * RECIPROCAL) >> 35
     }
 
     fn schedule_wake(&self, at: u64, waker: &Waker) {

@@ -12,7 +12,11 @@ use crate::stress::{self, random};
 
 const LAPS: u32 = 200;
 /// At 128 ns an instruction: far enough to be well inside a worker, and past the end of a switch.
-const LONGEST_RUN: u32 = 800 * TICKS_PER_MICRO;
+const LONGEST_RUN: u32 = if cfg!(all(fpu, target_arch = "arm")) {
+    360
+} else {
+    800
+} * TICKS_PER_MICRO;
 const LONGEST_ECHO: u32 = 64 * TICKS_PER_MICRO;
 
 /// Not zero if the last code to touch it was in the middle of `churn`'s loop.
@@ -49,4 +53,8 @@ pub fn stress() {
     call_with_values_kept(run);
     let count = PREEMPTED.load(Relaxed);
     println!("{count} preemptions in mid-sum, and no wrong result");
+    #[cfg(an505)]
+    if let Some(ticks) = crate::chip::other_state::ticks() {
+        assert!(ticks > count, "only {ticks} Non-secure interrupts");
+    }
 }

@@ -1,5 +1,7 @@
 //! Arm's MPS2 boards: the AN386, the AN505 in either security state, and the AN521, which has two cores.
 
+#[cfg(an505)]
+pub mod other_state;
 #[cfg_attr(not(fpu), path = "integers.rs")]
 pub mod registers;
 #[cfg(feature = "dual-core")]
@@ -69,6 +71,8 @@ pub fn set_up(name: &str) {
         "plain" => {}
         // The Non-secure state reads it as zero.
         "secure" | "non-secure" => assert_eq!(read(SAU_TYPE) != 0, name == "secure"),
+        #[cfg(an505)]
+        "both-states" => other_state::start_ticks(),
         "first-region" => use_mpu(0),
         "last-region" => use_mpu(7),
         #[cfg(feature = "dual-core")]
