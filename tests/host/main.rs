@@ -5,6 +5,7 @@
 
 mod analysis;
 mod common;
+mod kinds;
 mod safety;
 mod scheduling;
 mod simulator;

@@ -112,8 +112,8 @@ impl<const N: usize> TaskSet<N> {
             set.guaranteed += !(task.is_background() || task.is_best_effort) as u8;
         }
         let entries = set.entries.split_at_mut(tasks.len()).0;
-        check!(put_in_order(entries));
         check!(number_mutexes(entries));
+        check!(put_in_order(entries));
         set.digest = set.plan().surveyed();
         check!(set.plan().check_pipelines());
         check!(set.find_demands(set.plan().fault_free_path()));
