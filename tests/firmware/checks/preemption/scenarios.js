@@ -57,6 +57,13 @@ export function compareTwoTasks(run) {
   return `${scenarios.length} scenarios end their jobs ${summary}`;
 }
 
+/** @type {(...what: Parameters<typeof play>) => void} */
+function assertSweeps(machine, ...what) {
+  const output = assertPasses(play({ ...machine, pace: SLOW_PACE }, ...what));
+  const instructions = Number(/swept (\d+) us/.exec(output)?.[1]) / 0.128;
+  assert.ok(instructions > 400, `the sweep covered only ${instructions} instructions`);
+}
+
 /** Declares the tests of both on one of QEMU's cores. @param {import('./machines.js').Machine} machine */
 export function testScenarios(machine) {
   for (const [index, rule] of assertPasses(play(machine, 'list_rules')).split('\n').entries()) {
@@ -64,14 +71,13 @@ export function testScenarios(machine) {
       if (rule in PANICS) {
         assertPanics(play(machine, 'rule', index), PANICS[rule]);
       } else if (rule === 'no_instruction_loses_a_wake') {
-        const output = assertPasses(play({ ...machine, pace: SLOW_PACE }, 'rule', index));
-        const instructions = Number(/swept (\d+) us/.exec(output)?.[1]) / 0.128;
-        assert.ok(instructions > 400, `the sweep covered only ${instructions} instructions`);
+        assertSweeps(machine, 'rule', index);
       } else {
         assertPasses(play(machine, 'rule', index));
       }
     });
   }
+  test(`${machine.name}: no instruction loses a preemption`, () => assertSweeps(machine, 'sweep_past_a_loop'));
   test(`${machine.name}: preemptible jobs end in the order of the reference vectors, and near their times`, (t) => {
     const marks = (/** @type {number[]} */ words) => [...assertPasses(play(machine, 'two_tasks', ...words)).matchAll(/mark (\d+) (\d+)/g)];
     t.diagnostic(compareTwoTasks((words) => marks(words).map((mark) => mark.slice(1).map(Number)).filter(([id]) => id !== NEXT_WORD)));

@@ -104,15 +104,17 @@ pub fn raise() -> u32 {
     count
 }
 
+pub async fn listen() {
+    loop {
+        crate::sweep::saw(adm::job_on(EVENT.wait()).await);
+    }
+}
+
 pub fn no_instruction_loses_a_wake() {
     const PATIENT: Task = Task::sporadic("patient", secs(1)).wcet(ms(1)).preemptible();
     static TASKS: TaskSet<3> = TaskSet::new([WAITER, SENDER, PATIENT]);
     run(&TASKS, async {
-        let listener = start(PATIENT, 0, async {
-            loop {
-                crate::sweep::saw(adm::job_on(EVENT.wait()).await);
-            }
-        });
+        let listener = start(PATIENT, 0, listen());
         crate::sweep::start();
         listener.await.unwrap()
     });

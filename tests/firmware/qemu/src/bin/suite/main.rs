@@ -133,6 +133,7 @@ fn start_up() -> ! {
         "rule" => rule(),
         "list_rules" => list_rules(),
         "two_tasks" => two_tasks::play(),
+        "sweep_past_a_loop" => sweep::past_a_loop(),
         "registers" => registers::stress(),
         #[cfg(feature = "dual-core")]
         _ if dual_core::play(test) => {}
