@@ -28,7 +28,7 @@ impl Kernel {
     #[inline]
     pub(crate) fn start_clock(&mut self, port: &dyn Port) {
         let now = port.now().as_ticks();
-        self.scheduler.move_to(now);
+        self.scheduler.start_at(now);
         self.ledger.iter_mut().for_each(|ledger| ledger.since = now);
     }
 

@@ -3,7 +3,7 @@
 use embassy_time::Duration;
 
 use super::costs::{Costs, PackedCosts};
-use super::time::{MAX_SPAN, MAX_TICKS, Span, Ticks, at_most, duration, min, span};
+use super::time::{MAX_SPAN, MAX_TICKS, ROUNDS_MICROS, Span, Ticks, at_most, duration, min, span};
 
 /// The most interrupt sources that a [`Config`] holds itself. It can point to any number more.
 pub(crate) const MAX_INTERRUPTS: usize = 8;
@@ -258,13 +258,25 @@ impl Config {
     }
 
     /// The CPU time that interrupts can take within `window`.
+    #[expect(clippy::manual_div_ceil)]
     pub(crate) const fn interrupt_load(&self, window: Ticks) -> Ticks {
-        let (mut load, mut index): (Ticks, _) = (0, self.interrupt_sources());
-        while index > 0 {
-            index -= 1;
-            let InterruptLoad { wcet, gap } = self.interrupt_source(index);
-            load = load.saturating_add(window.div_ceil(gap as Ticks) * wcet as Ticks);
+        // Written with few calls, since the compiler limits those of a `const`.
+        let (mut load, mut index, mut listed) = (0, 0, self.listed_interrupts);
+        while index < self.interrupt_count as usize {
+            let InterruptLoad { wcet, gap } = self.interrupts[index];
+            load += (window + gap as Ticks - 1) / gap as Ticks * wcet as Ticks;
+            index += 1;
         }
-        min(load, 16 * MAX_TICKS)
+        // Beyond that it is longer than any deadline already.
+        while let ([(wcet, gap), rest @ ..], ..=MAX_TICKS) = (listed, load) {
+            let gap = if ROUNDS_MICROS {
+                at_most(*gap)
+            } else {
+                gap.as_ticks()
+            };
+            load += (window + gap - 1) / gap * wcet.as_ticks();
+            listed = rest;
+        }
+        load
     }
 }

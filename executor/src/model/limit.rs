@@ -11,9 +11,9 @@ pub(crate) const MOST_TASKS: usize = Ranks::BITS as usize;
 
 /// A set of tasks for the analysis, one bit for each rank.
 #[cfg(feature = "large-sets")]
-pub(super) type Ranks = u128;
+pub(crate) type Ranks = u128;
 #[cfg(not(feature = "large-sets"))]
-pub(super) type Ranks = u64;
+pub(crate) type Ranks = u64;
 
 /// The most named mutexes in one set, and in one task's declaration.
 pub(super) const MOST_MUTEXES: usize = 32;

@@ -30,7 +30,9 @@ pub(crate) struct Entry {
     pub(crate) spare: Span,
     /// Under isolation, what the task is granted in each period.
     pub(crate) budget: Span,
-    pub(crate) edge: Edge,
+    /// Its window closes at this plus the slide, after the job's arrival, but not before the
+    /// [`Guard`]'s floor or after the deadline.
+    pub(crate) edge: isize,
     /// Under the declared values.
     pub(crate) guard: Guard,
     /// Which of the set's mutexes it names.
@@ -54,14 +56,6 @@ impl MutexNumbers {
         const { assert!(MOST_LOCKS * Self::BITS <= u32::BITS as usize) };
         self.0 |= (number as u32) << (lock * Self::BITS);
     }
-}
-
-/// Where a window closes, after the job's arrival: at `start + slide`, but not after `ceiling` or
-/// before the [`Guard`]'s floor.
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct Edge {
-    pub(crate) start: isize,
-    pub(crate) ceiling: Span,
 }
 
 /// The part of a task's analysis that depends on the costs, and so can change at run time.
@@ -106,10 +100,7 @@ impl Entry {
             demand: 0,
             spare: 0,
             budget: 0,
-            edge: Edge {
-                start: 0,
-                ceiling: 0,
-            },
+            edge: 0,
             guard: Guard::NONE,
             mutexes: MutexNumbers(0),
             position: position as u8,

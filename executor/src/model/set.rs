@@ -9,7 +9,7 @@ use super::check::{check, check_config, check_task};
 use super::config::{Config, Policy, Window};
 use super::error::SetError;
 use super::limit::MOST_TASKS;
-use super::plan::{Digest, Edge, Entry, Path, Plan};
+use super::plan::{Digest, Entry, Path, Plan};
 use super::task::Task;
 use super::time::{MAX_SPAN, Ticks, duration, min, span};
 use super::value::Value;
@@ -266,21 +266,18 @@ const fn infeasible(plan: Plan<'_>, rank: usize, of: &Recurrence, demand: Ticks)
 }
 
 /// The window's edge, unless it is guarded. `stretch` is the longest of any other task.
-const fn edge(entry: &Entry, window: Window, stretch: Ticks) -> Edge {
+const fn edge(entry: &Entry, window: Window, stretch: Ticks) -> isize {
     let (floor, deadline) = (entry.demand, entry.task.deadline);
-    let (width, ceiling) = match window {
-        Window::Minimum => (0, floor),
-        Window::Maximum => (deadline as Ticks, deadline),
-        Window::Spare | Window::Guarded => (entry.spare as Ticks, deadline),
-        Window::Fixed(width) => (min(width.as_ticks(), deadline as Ticks), deadline),
+    let width = match window {
+        // It rests on its floor, however far it slides.
+        Window::Minimum => return -(MAX_SPAN as isize),
+        Window::Maximum => deadline as Ticks,
+        Window::Spare | Window::Guarded => entry.spare as Ticks,
+        Window::Fixed(width) => min(width.as_ticks(), deadline as Ticks),
     };
     let latest = deadline as i64 - entry.charged() as i64 - stretch as i64;
     let wanted = floor as i64 + width as i64;
     let start = if wanted < latest { wanted } else { latest };
     let earliest = -(MAX_SPAN as i64);
-    let start = if start < earliest { earliest } else { start };
-    Edge {
-        start: start as isize,
-        ceiling,
-    }
+    (if start < earliest { earliest } else { start }) as isize
 }

@@ -55,14 +55,16 @@ pub(crate) fn quotient(mut ticks: Ticks, period: Ticks) -> u32 {
     quotient
 }
 
+/// Whether a microsecond is not a whole number of ticks.
+pub(crate) const ROUNDS_MICROS: bool = !TICK_HZ.is_multiple_of(1_000_000);
+
 /// A deadline or a least gap in ticks, on the safe side of what the user wrote.
 ///
 /// A `Duration` is rounded up as it is made. Where a microsecond is not a whole number of ticks, a
 /// duration that is not a whole number of microseconds has been rounded, and loses that tick again.
 pub(crate) const fn at_most(time: Duration) -> Ticks {
     let ticks = time.as_ticks();
-    let exact =
-        TICK_HZ.is_multiple_of(1_000_000) || (ticks % TICK_HZ * 1_000_000).is_multiple_of(TICK_HZ);
+    let exact = !ROUNDS_MICROS || (ticks % TICK_HZ * 1_000_000).is_multiple_of(TICK_HZ);
     if exact { ticks } else { ticks - 1 }
 }
 

@@ -32,8 +32,17 @@ pub(crate) struct Choice {
     pub(crate) payer: Payer,
     /// For how long the payer allows it.
     lasts: Span,
-    /// If late jobs and background tasks are taking turns, whether this is the background's.
-    turn: Option<bool>,
+    turn: Turn,
+}
+
+/// Whose turn it is, if late jobs and background tasks are taking turns. It fills a word, since
+/// copying the padding after a byte would link `memcpy`.
+#[derive(Clone, Copy, PartialEq, Eq)]
+#[repr(usize)]
+enum Turn {
+    None,
+    LateJobs,
+    Background,
 }
 
 impl Choice {
@@ -47,13 +56,13 @@ impl Choice {
             rank,
             payer,
             lasts,
-            turn: None,
+            turn: Turn::None,
         }
     }
 
     /// Whether a late job must give way to the background.
     pub(crate) fn is_backgrounds_turn(&self) -> bool {
-        self.rank.is_none() && self.turn.is_some()
+        self.rank.is_none() && self.turn != Turn::None
     }
 }
 
@@ -138,7 +147,11 @@ impl<O: Environment> Scheduler<'_, O> {
             rest.remove(rank);
         }
         Choice {
-            turn: Some(is_backgrounds),
+            turn: if is_backgrounds {
+                Turn::Background
+            } else {
+                Turn::LateJobs
+            },
             ..self.choose_freely(rest, among)
         }
     }
@@ -335,9 +348,9 @@ impl<O: Environment> Scheduler<'_, O> {
             Span::MAX => Ticks::MAX,
             lasts => self.now.saturating_add(lasts as Ticks),
         };
-        if let Some(is_backgrounds) = choice.turn {
+        if choice.turn != Turn::None {
             if self.now >= accounts.turn.1 {
-                accounts.turn = (is_backgrounds, self.now + TURN);
+                accounts.turn = (choice.turn == Turn::Background, self.now + TURN);
             }
             due = due.min(accounts.turn.1);
         }

@@ -1,91 +1,73 @@
 //! A set of tasks, as a bitmap of their ranks.
 //!
-//! It is kept in machine words because a small core calls a library routine to shift anything wider.
+//! It is kept in two words because a small core calls a library routine to shift anything wider
+//! than 32 bits.
 
-use core::array::from_fn;
 use core::ops::{BitAnd, BitOr, Not};
 
-use crate::model::limit::MOST_TASKS;
+use crate::model::limit::{MOST_TASKS, Ranks};
 
-const BITS: usize = usize::BITS as usize;
-const WORDS: usize = MOST_TASKS / BITS;
+#[cfg(feature = "large-sets")]
+type Word = u64;
+#[cfg(not(feature = "large-sets"))]
+type Word = u32;
+
+const BITS: usize = Word::BITS as usize;
+const _: () = assert!(MOST_TASKS == 2 * BITS);
 
 #[derive(Clone, Copy, Debug, Default)]
-pub(crate) struct RankSet([usize; WORDS]);
+pub(crate) struct RankSet([Word; 2]);
 
 impl RankSet {
-    pub(crate) const EMPTY: Self = Self([0; WORDS]);
+    pub(crate) const EMPTY: Self = Self([0; 2]);
 
     /// Every rank before this one.
     pub(crate) fn before(rank: usize) -> Self {
-        Self(from_fn(|word| {
-            let bits = rank.saturating_sub(word * BITS).min(BITS);
-            !usize::MAX.unbounded_shl(bits as u32)
-        }))
+        let word = |bits: usize| !Word::MAX.unbounded_shl(bits as u32);
+        Self([word(rank), word(rank.saturating_sub(BITS))])
     }
 
     #[inline]
     pub(crate) fn insert(&mut self, rank: usize) {
-        self.0[rank / BITS % WORDS] |= 1 << (rank % BITS);
+        self.0[rank / BITS % 2] |= 1 << (rank % BITS);
     }
 
     #[inline(never)]
     pub(crate) fn remove(&mut self, rank: usize) {
-        self.0[rank / BITS % WORDS] &= !(1 << (rank % BITS));
+        self.0[rank / BITS % 2] &= !(1 << (rank % BITS));
     }
 
     #[inline]
     pub(crate) fn contains(&self, rank: usize) -> bool {
-        self.0[rank / BITS % WORDS] >> (rank % BITS) & 1 != 0
+        self.0[rank / BITS % 2] >> (rank % BITS) & 1 != 0
     }
 
-    #[inline(always)]
+    #[inline]
     pub(crate) fn is_empty(&self) -> bool {
-        let mut any = 0;
-        for word in self.0 {
-            any |= word;
-        }
-        any == 0
-    }
-
-    /// The index of the first word that is not empty, or else of the last.
-    #[inline(always)]
-    fn first_word(&self) -> usize {
-        let mut index = 0;
-        while index < WORDS - 1 && self.0[index] == 0 {
-            index += 1;
-        }
-        index
+        self.0[0] | self.0[1] == 0
     }
 
     /// The most urgent rank, or if there is none, a number above any.
     #[inline]
     pub(crate) fn first(&self) -> usize {
-        if self.is_empty() {
-            return usize::MAX;
+        match self.0 {
+            _ if self.is_empty() => usize::MAX,
+            [0, high] => BITS + high.trailing_zeros() as usize,
+            [low, _] => low.trailing_zeros() as usize,
         }
-        for index in 0..WORDS - 1 {
-            if self.0[index] != 0 {
-                return index * BITS + self.0[index].trailing_zeros() as usize;
-            }
-        }
-        (WORDS - 1) * BITS + self.0[WORDS - 1].trailing_zeros() as usize
     }
 
     #[inline]
     pub(crate) fn remove_first(&mut self) {
-        let mut borrows = true;
-        for word in &mut self.0 {
-            let less;
-            (less, borrows) = word.overflowing_sub(borrows.into());
-            *word &= less;
-        }
+        let both = Ranks::from(self.0[1]) << BITS | Ranks::from(self.0[0]);
+        let rest = both & both.wrapping_sub(1);
+        self.0 = [rest as Word, (rest >> BITS) as Word];
     }
 
     /// Removes the most urgent rank, of which there must be one.
     #[inline(never)]
     fn pop(&mut self) -> usize {
-        let index = self.first_word();
+        let index = usize::from(self.0[0] == 0);
         let word = self.0[index];
         self.0[index] = word & word.wrapping_sub(1);
         index * BITS + word.trailing_zeros() as usize
@@ -105,36 +87,27 @@ impl Iterator for RankSet {
 impl BitAnd for RankSet {
     type Output = Self;
 
-    #[inline(always)]
-    fn bitand(mut self, other: Self) -> Self {
-        for index in 0..WORDS {
-            self.0[index] &= other.0[index];
-        }
-        self
+    #[inline]
+    fn bitand(self, other: Self) -> Self {
+        Self([self.0[0] & other.0[0], self.0[1] & other.0[1]])
     }
 }
 
 impl BitOr for RankSet {
     type Output = Self;
 
-    #[inline(always)]
-    fn bitor(mut self, other: Self) -> Self {
-        for index in 0..WORDS {
-            self.0[index] |= other.0[index];
-        }
-        self
+    #[inline]
+    fn bitor(self, other: Self) -> Self {
+        Self([self.0[0] | other.0[0], self.0[1] | other.0[1]])
     }
 }
 
 impl Not for RankSet {
     type Output = Self;
 
-    #[inline(always)]
-    fn not(mut self) -> Self {
-        for index in 0..WORDS {
-            self.0[index] = !self.0[index];
-        }
-        self
+    #[inline]
+    fn not(self) -> Self {
+        Self([!self.0[0], !self.0[1]])
     }
 }
 

@@ -17,6 +17,7 @@ use crate::model::limit::MOST_TASKS;
 use crate::model::plan::Plan;
 use crate::model::time::{Span, Ticks};
 use crate::model::value::Value;
+use crate::sync::keep_rolled;
 
 /// Stands for no task, and is less urgent than any.
 pub(crate) const NO_RANK: usize = usize::MAX;
@@ -106,6 +107,10 @@ impl<'a, O: Environment> Scheduler<'a, O> {
     #[inline(always)]
     pub(crate) fn new(tables: Tables<'a>, environment: O, now: Ticks) -> Self {
         let (plan, policy) = (tables.plan, tables.plan.config.policy);
+        for slot in &mut *tables.slots {
+            keep_rolled();
+            slot.set_guard(slot.entry.guard);
+        }
         let mut reasons = Reasons::NONE;
         reasons.set(Reason::Keys, !policy.goes_by_rank());
         Self {
@@ -243,6 +248,12 @@ impl<'a, O: Environment> Scheduler<'a, O> {
     #[inline]
     pub(crate) fn now(&self) -> Ticks {
         self.now
+    }
+
+    /// Sets the time, before any timer is set.
+    #[inline]
+    pub(crate) fn start_at(&mut self, now: Ticks) {
+        self.now = now;
     }
 
     /// Moves the time on, and gives by how much. Nothing happens until [`advance`](Self::advance).

@@ -164,8 +164,10 @@ impl DerefMut for Slots<'_> {
 }
 
 impl<'a> Slot<'a> {
+    /// The scheduler gives it its guard, once it is in place. Moving it then would link `memcpy`.
+    #[inline(always)]
     pub(crate) fn new(entry: &'a Entry) -> Self {
-        let mut slot = Self {
+        Self {
             phase: Phase::Idle,
             source: Source::Nothing,
             marks: 0,
@@ -185,9 +187,7 @@ impl<'a> Slot<'a> {
             value: entry.task.value,
             stats: Counts::default(),
             tally: Default::default(),
-        };
-        slot.set_guard(entry.guard);
-        slot
+        }
     }
 
     pub(super) fn set_guard(&mut self, guard: Guard) {
@@ -441,7 +441,7 @@ impl<'a> Slot<'a> {
         if self.is_protected && entry.task.window.is(Window::Guarded) {
             (self.floor + slide).min(entry.demand + entry.spare.max(tail))
         } else {
-            let sliding = (entry.edge.start + slide as isize).min(entry.edge.ceiling as isize);
+            let sliding = (entry.edge + slide as isize).min(entry.task.deadline as isize);
             (sliding.max(0) as Span).max(self.floor + tail)
         }
     }

@@ -3,7 +3,7 @@
 //! # Invariants
 //! - A header stays in place for as long as its [`Shared`] exists, and serves one future after
 //!   another. So a stale waker is at worst a spurious wake.
-//! - Only the executor's context uses `local`: the run loop, tasks through the kernel, and join
+//! - Only the executor's context uses `local` and `meter`: the run loop, tasks through the kernel, and join
 //!   handles, which are not `Send`. All else is atomic or under the critical section.
 //! - The body is taken out while it is polled, so no future is ever entered twice.
 
@@ -50,9 +50,11 @@ pub(crate) struct TaskHeader {
     pub(super) woken_at: Mutex<Cell<usize>>,
     pub(super) name: Mutex<Cell<Option<&'static str>>>,
     pub(super) timer_entry: TimerEntry,
+    /// It would pad `local`, even where there is none.
+    meter: IfMeasured<RefCell<Meter>>,
 }
 
-// SAFETY: the second invariant. `local` has nothing to drop.
+// SAFETY: the second invariant. Those two have nothing to drop.
 unsafe impl Sync for TaskHeader {}
 // SAFETY: as above.
 unsafe impl Send for TaskHeader {}
@@ -115,7 +117,6 @@ pub(crate) struct Local {
     pub(crate) blocked_on: Cell<Option<&'static TaskHeader>>,
     /// The trigger that releases its jobs.
     pub(crate) backlog: Cell<Option<&'static dyn Backlog>>,
-    meter: IfMeasured<RefCell<Meter>>,
 }
 
 /// How far a preemptible task has got in waking another and going to sleep. The wake suspends it,
@@ -187,13 +188,13 @@ impl TaskHeader {
                 sibling: Cell::new(None),
                 blocked_on: Cell::new(None),
                 backlog: Cell::new(None),
-                meter: [const { RefCell::new(Meter::NEW) }; _],
             },
             shared: AtomicPtr::new(ptr::null_mut()),
             older: Mutex::new(Cell::new(None)),
             woken_at: Mutex::new(Cell::new(0)),
             name: Mutex::new(Cell::new(None)),
             timer_entry: TimerEntry::new(),
+            meter: [const { RefCell::new(Meter::NEW) }; _],
         }
     }
 
@@ -223,7 +224,7 @@ impl TaskHeader {
     /// Lends its meter, in a build that has them.
     #[inline(always)]
     pub(crate) fn with_meter<R>(&self, call: impl FnOnce(&mut Meter) -> R) -> Option<R> {
-        Some(call(&mut self.local.meter.first()?.borrow_mut()))
+        Some(call(&mut self.meter.first()?.borrow_mut()))
     }
 
     /// Whether it has been woken since the wake queue was last emptied.

@@ -7,3 +7,4 @@ mod pipelines;
 mod rates;
 mod refusals;
 mod services;
+mod size;

@@ -7,6 +7,7 @@ use super::Ranks;
 use super::mutexes::{Holds, Mutexes};
 use crate::model::limit::MOST_TASKS;
 use crate::model::plan::{Path, Plan};
+use crate::model::task::{Kind, Yields};
 use crate::model::time::{MAX_TICKS, Ticks};
 
 /// Whose stretches and mutexes can block a job.
@@ -138,13 +139,26 @@ impl Plan<'_> {
         };
         // A service's last job can have held up more urgent ones just before this job arrives.
         let follows_itself = rank > 0 && self.entries[rank].task.is_service();
+        // What the executor adds to a stretch, worked out once for all tasks that are alike in it.
+        let mut added = [[[None; 3]; 2]; 3];
         let (mut exposed, mut other, count) = (false, 0, self.entries.len());
         while other < count {
             let task = &self.entries[other].task;
             let own_stretch = if self.config.ideal_cpu {
                 0
             } else if has_costs && !by.in_fault && (by.no_stretch & by.no_hold) >> other & 1 == 0 {
-                self.stretch_at(other, &prices) + by.longer.1 * (other == by.longer.0) as Ticks
+                let (own, is_sporadic) = match (task.yields, task.kind) {
+                    (Yields::Undeclared, kind) => (task.wcet, matches!(kind, Kind::Sporadic)),
+                    (_, kind) => (task.stretch, matches!(kind, Kind::Sporadic)),
+                };
+                let like = &mut added[task.yields as usize][(task.hold > 0) as usize]
+                    [is_sporadic as usize + 2 * (other >= self.guaranteed) as usize];
+                let executors = match *like {
+                    Some(time) => time,
+                    None => self.stretch_at(other, &prices) - own as Ticks,
+                };
+                *like = Some(executors);
+                own as Ticks + executors + by.longer.1 * (other == by.longer.0) as Ticks
             } else {
                 let longer = by.longer.1 * (other == by.longer.0) as Ticks;
                 self.entries[other].stretch_limit as Ticks + longer

@@ -139,15 +139,20 @@ impl Plan<'_> {
     /// The tolls on a job of `rank` and on those `ahead`, any of which may be the one interrupted.
     const fn tolls(&self, rank: usize, ahead: Ranks, prices: &Prices) -> Tolls {
         let (mut switch, mut look, mut woken, mut waiters, mut index) = (0, 0, 0, 0, 0);
-        while index < self.entries.len() {
+        // Tasks that let the executor in alike are priced once, since the compiler counts calls.
+        let (mut is_priced, count) = ([[false; 2]; 3], self.entries.len());
+        while index < count {
             let task = &self.entries[index].task;
             // A holder may run for any of them.
             let is_inside = index == rank || ahead >> index & 1 == 1 || task.hold > 0;
-            if is_inside && !matches!(yields(task), Yields::Undeclared) {
+            let is_priced = &mut is_priced[task.yields as usize][(task.hold > 0) as usize];
+            if is_inside && !*is_priced {
                 switch = max(switch, prices.switch(task));
                 look = max(look, prices.look(task));
+                *is_priced = true;
             }
-            if index < self.ranked {
+            let is_plain = matches!(task.kind, Kind::Periodic) && task.suspensions == 0;
+            if index < self.ranked && !(is_plain && task.hold == 0) {
                 woken |= (is_woken(task) as Ranks) << index;
                 waiters |= (task.may_end_after_waiting() as Ranks) << index;
             }

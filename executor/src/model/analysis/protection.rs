@@ -110,9 +110,8 @@ impl Plan<'_> {
             } else {
                 (guard.demand, guard.floor) = (span(response), span(response));
                 // The job must end before it has waited as long as its window lets it.
-                let latest_end = entry.edge.start as i64 + entry.task.wcet as i64 - 1;
-                let slides = !entry.task.window.is(Window::Minimum);
-                if slides && response as i64 <= latest_end {
+                let latest_end = entry.edge as i64 + entry.task.wcet as i64 - 1;
+                if response as i64 <= latest_end {
                     of.limit = latest_end as Ticks;
                     guard.tolerance = span(self.slack(&of, response).amount);
                 }
@@ -160,11 +159,12 @@ impl Plan<'_> {
         of.own += overdrafts + self.entries[rank].fault_time as Ticks;
         // A faulty task can suspend any number of times, and no budget pays for the holds that
         // begin meanwhile. So a task that can be off the CPU may bring an old budget with it.
+        let has_suspending_holder = of.blocking.holds > 0 && self.has_suspending_holder();
         other = rank;
         while of.blocking.holds > 0 && other > 0 {
             other -= 1;
             let task = &self.entries[other].task;
-            let waits = task.suspensions > 0 || task.hold > 0 && self.has_suspending_holder();
+            let waits = task.suspensions > 0 || task.hold > 0 && has_suspending_holder;
             if waits || faulty >> other & 1 == 1 {
                 of.own += self.entries[other].budget as Ticks;
             }

@@ -115,6 +115,10 @@ impl Plan<'_> {
                         let toll = toll * (entry.task.hold == 0) as Ticks;
                         jobs * (entry.execution as Ticks + toll)
                     }
+                    (Weight::Charged, 0) => {
+                        let charged = entry.execution as Ticks + entry.fault_time as Ticks;
+                        jobs * if charged < period { charged } else { period }
+                    }
                     (Weight::Budget, 0) => jobs * entry.budget as Ticks,
                     _ => self.interference(of, rank, time, 0),
                 };

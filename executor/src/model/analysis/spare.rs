@@ -2,13 +2,13 @@
 //!
 //! Task `k` bears `s` more in task `i` if at some time `t <= d` its demand `W(t) + s * jobs_i(t)`
 //! is at most `t`. Trying the `t` at which `k` has the most slack gives a lower bound at once, which
-//! settles most pairs; the rest are searched. That keeps a large set within the steps that the
-//! compiler allows a `const`.
+//! settles most pairs; the rest are searched. That keeps 64 tasks within the steps that the compiler
+//! allows a `const`. A larger set makes do with the lower bounds, which only narrow its windows.
 
 use super::above;
 use super::blocking::{Blockers, Blocking};
 use super::response::Recurrence;
-use crate::model::limit::MOST_TASKS;
+use crate::model::limit::{MAX_TASKS, MOST_TASKS};
 use crate::model::plan::Plan;
 use crate::model::task::Yields;
 use crate::model::time::{Span, Ticks, max, min, span};
@@ -104,7 +104,21 @@ impl Plan<'_> {
     /// The most that can be added to a job's own time. Its `response` is within the limit.
     pub(super) const fn slack(&self, of: &Recurrence, response: Ticks) -> Borne {
         let known = of.limit.saturating_sub(self.work(of, of.limit));
-        self.search(of, None, response, known, of.limit)
+        if self.is_searched() {
+            return self.search(of, None, response, known, of.limit);
+        }
+        let time = self.end_of_step(of, response);
+        match time - response {
+            amount if amount > known => Borne { amount, time },
+            _ => Borne {
+                amount: known,
+                time: of.limit,
+            },
+        }
+    }
+
+    const fn is_searched(&self) -> bool {
+        self.guaranteed <= MAX_TASKS
     }
 
     /// How much of its own slack in task `grown` all more urgent tasks can bear. A task that
@@ -127,6 +141,9 @@ impl Plan<'_> {
             } else {
                 blocking.stretch - stretch + share
             };
+            if surely < spare && !self.is_searched() {
+                spare = surely;
+            }
             let mut step = 0;
             while surely < spare {
                 let wanted = next_try(surely, spare, step);
@@ -160,7 +177,9 @@ impl Plan<'_> {
             if bearer > grown && rank != first {
                 let (of, slack) = (&rooms[bearer].recurrence, rooms[bearer].slack);
                 let surely = slack.amount / self.most_jobs(of, grown, slack.time);
-                if surely < spare {
+                if surely < spare && !self.is_searched() {
+                    spare = surely;
+                } else if surely < spare {
                     let from = self.entries[bearer].demand as Ticks;
                     let borne = self.search(of, Some((grown, slack.amount)), from, surely, spare);
                     if borne.amount < spare {
