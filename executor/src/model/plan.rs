@@ -1,7 +1,5 @@
 //! An analysed task set, as the analysis and the executor read it.
 
-use embassy_time::TICK_HZ;
-
 use super::config::{Config, Policy};
 use super::error::misuse;
 use super::limit::{MOST_LOCKS, MOST_MUTEXES};
@@ -152,7 +150,7 @@ pub(crate) struct Digest {
 pub(super) enum Path {
     /// By rank alone.
     Routine,
-    /// By key, since a task waits for a mutex.
+    /// By key, since a task waits for a mutex, or in full for a service or a best-effort task.
     Keyed,
     /// By key, and checking the windows that slide ahead of their jobs.
     Sliding,
@@ -215,7 +213,7 @@ impl Plan<'_> {
             digest.has_services |= task.is_service();
             digest.has_uneven_arrivals |= match task.kind {
                 Kind::Sporadic => task.jitter > 0,
-                _ => task.hertz > 0 && task.period * task.hertz as Ticks != TICK_HZ,
+                _ => task.hertz > 0,
             };
             digest.names_mutexes |= !task.locks.is_empty();
             entries = rest;

@@ -63,7 +63,7 @@ pub struct Task {
     pub(crate) kind: Kind,
     /// With a rate in hertz, the shortest gap between two of its jobs.
     pub(crate) period: Ticks,
-    /// Zero unless its rate is given so.
+    /// Its rate, if that is not a whole number of ticks, or else zero.
     pub(crate) hertz: u32,
     /// By how much its work can bunch up. For a service, that follows from its budget.
     pub(crate) jitter: Span,
@@ -135,7 +135,7 @@ impl Task {
             None => 0,
         };
         let mut task = Self::periodic(name, Duration::from_ticks(period));
-        task.hertz = hertz;
+        task.hertz = hertz * (period * hertz as Ticks != TICK_HZ) as u32;
         task
     }
 

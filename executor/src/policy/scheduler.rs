@@ -107,7 +107,8 @@ impl<'a, O: Environment> Scheduler<'a, O> {
     #[inline(always)]
     pub(crate) fn new(tables: Tables<'a>, environment: O, now: Ticks) -> Self {
         let (plan, policy) = (tables.plan, tables.plan.config.policy);
-        for slot in &mut *tables.slots {
+        // Hiding their number keeps the loop from being unrolled.
+        for slot in core::hint::black_box(&mut *tables.slots) {
             keep_rolled();
             slot.set_guard(slot.entry.guard);
         }

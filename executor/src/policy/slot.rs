@@ -326,14 +326,19 @@ impl<'a> Slot<'a> {
     /// Works out when the job after the one that has just arrived is due, at any pace and jitter.
     #[inline(never)]
     pub(super) fn expect_next(&mut self) {
-        if self.entry.task.kind == Kind::Periodic {
-            return self.skip_periods(1);
+        let task = &self.entry.task;
+        if task.kind == Kind::Periodic {
+            return match self.pace().whole_period(task) {
+                Some(period) => self.next += period,
+                None => self.skip_periods(1),
+            };
         }
         self.memo = Memo::NONE;
         self.next = self.arrival + self.entry.task.period - self.leeway(self.arrival, self.next);
     }
 
     /// How a periodic task's jobs come.
+    #[inline]
     pub(super) fn pace(&self) -> Pace {
         match self.memo {
             Memo::Pace(pace) => pace,

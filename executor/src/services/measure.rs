@@ -1,8 +1,11 @@
 //! Finding the numbers: the CPU's load, the live tasks, and a fresh start for all statistics.
 
+use core::task::Waker;
+
 use embassy_time::Duration;
 
 use crate::kernel::{Kernel, current};
+use crate::task::header::TaskHeader;
 
 /// How busy the CPU has been since the executor started, or since [`reset_stats`].
 ///
@@ -68,15 +71,14 @@ pub fn reset_stats() {
 /// The name of each spawned task that has not ended: by rank, and then one for each background future.
 ///
 /// # Panics
-/// Outside a task. So does the iterator, which belongs in the task that made it.
+/// The iterator does, outside a task.
 pub fn live_tasks() -> impl Iterator<Item = &'static str> {
-    // A header goes with its executor, so none is kept between two calls.
-    let mut next = 0;
+    // A waker keeps its header alive.
+    let mut last: Option<Waker> = None;
     core::iter::from_fn(move || {
         current::with(|kernel| {
-            let mut rest = kernel.headers().enumerate().skip(next);
-            let (index, task) = rest.find(|(_, task)| kernel.is_live(task))?;
-            next = index + 1;
+            let task = kernel.next_live(last.as_ref().and_then(TaskHeader::of))?;
+            last = Some(task.with_waker(Waker::clone));
             Some(task.name())
         })
     })

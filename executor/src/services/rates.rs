@@ -6,7 +6,7 @@ use crate::kernel::{Kernel, current};
 use crate::model::check::fits;
 use crate::model::error::{SetError, misuse};
 use crate::model::task::{Kind, Task};
-use crate::model::time::{Ticks, span};
+use crate::model::time::{Span, Ticks, span};
 use crate::policy::jobs::Rate;
 
 /// Gives a periodic task another period, no shorter than its declared one.
@@ -53,7 +53,11 @@ pub fn set_rate(task: Task, hertz: u32) -> Result<(), SetError> {
             task: task.name,
             fix: "cannot run at 0 Hz; use `adm::pause`",
         })?;
-    change(task.name, Rate::Hertz(hertz), shortest_gap)
+    let rate = match Span::try_from(shortest_gap) {
+        Ok(period) if shortest_gap * Ticks::from(hertz) == TICK_HZ => Rate::Every(period),
+        _ => Rate::Hertz(hertz),
+    };
+    change(task.name, rate, shortest_gap)
 }
 
 fn change(task: &'static str, rate: Rate, shortest_gap: Ticks) -> Result<(), SetError> {

@@ -95,6 +95,12 @@ impl Headers {
         core::iter::successors(self.oldest, |header| header.local.sibling.get())
     }
 
+    /// The one after this in that order, or with none, the first.
+    #[cfg(feature = "measure")]
+    pub(crate) fn after(&self, header: Option<&TaskHeader>) -> Option<&'static TaskHeader> {
+        header.map_or(self.oldest, |header| header.local.sibling.get())
+    }
+
     pub(crate) fn take_free(&mut self) -> Option<&'static TaskHeader> {
         let header = self.free?;
         self.free = header.local.next.get();

@@ -87,3 +87,25 @@ fn the_real_clock_never_wakes_a_sleeper_early() {
         }
     });
 }
+
+#[test]
+fn a_rate_in_hertz_is_exact_and_can_be_lowered_and_raised() {
+    const LOOP: Task = Task::periodic_hz("loop", 4000).wcet(us(60));
+    let mut sim = Sim::new(&TaskSet::isolated([LOOP]));
+    sim.spawn(LOOP, async {
+        loop {
+            adm::next_job().await;
+        }
+    });
+    sim.charge_wcet([LOOP]);
+    sim.run_for(secs(10));
+    assert_eq!(sim.stats(LOOP).jobs(), 40_000);
+    // The last job came one period ago, and the new rate counts from there.
+    for hertz in [1000, 4000] {
+        sim.enter(|| adm::set_rate(LOOP, hertz)).unwrap();
+        sim.enter(adm::reset_stats);
+        sim.run_for(secs(10));
+        let stats = sim.stats(LOOP);
+        assert_eq!((stats.jobs(), stats.late()), (10 * u64::from(hertz), 0));
+    }
+}

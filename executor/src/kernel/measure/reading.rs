@@ -1,5 +1,8 @@
 //! Reading what has been measured, and starting afresh.
 
+use core::iter::successors;
+use core::ptr;
+
 use crate::kernel::state::Kernel;
 use crate::model::time::Ticks;
 use crate::policy::stats::Stats;
@@ -8,8 +11,21 @@ use crate::task::meter::Record;
 
 impl Kernel {
     /// Every header, with the main future's.
-    pub(crate) fn headers_with_main(&self) -> impl Iterator<Item = &'static TaskHeader> + use<> {
+    fn headers_with_main(&self) -> impl Iterator<Item = &'static TaskHeader> + use<> {
         self.headers().chain([self.root])
+    }
+
+    /// The first live task after the `last`, in the order of `headers`. There is none after another
+    /// executor's.
+    pub(crate) fn next_live(&self, last: Option<&TaskHeader>) -> Option<&'static TaskHeader> {
+        let after = |task: Option<&TaskHeader>| match task.map(TaskHeader::rank) {
+            Some(None) => self.background_headers.after(task),
+            rank => (self.header(rank.flatten().map_or(0, |rank| rank + 1)))
+                .or(self.background_headers.after(None)),
+        };
+        let is_ours = last.is_none_or(|task| ptr::eq(task.shared(), self.shared));
+        let first = is_ours.then(|| after(last))?;
+        successors(first, |task| after(Some(task))).find(|task| self.is_live(task))
     }
 
     /// The record of all the background futures of this name.

@@ -5,10 +5,9 @@
 
 use super::Ranks;
 use super::mutexes::{Holds, Mutexes};
-use crate::model::limit::MOST_TASKS;
 use crate::model::plan::{Path, Plan};
 use crate::model::task::{Kind, Yields};
-use crate::model::time::{MAX_TICKS, Ticks};
+use crate::model::time::{MAX_TICKS, Span, Ticks, span};
 
 /// Whose stretches and mutexes can block a job.
 #[derive(Clone, Copy)]
@@ -119,8 +118,23 @@ impl Plan<'_> {
     }
 
     pub(in crate::model) const fn blocking(&self, rank: usize, by: Blockers) -> Blocking {
+        if self.digest.names_mutexes {
+            return self.blocking_by_name(rank, by);
+        }
+        self.blocking_within(rank, by, None, Holds::new(&mut []))
+    }
+
+    /// The same, given the mutexes by which each task can `reach` the job, unless that is all.
+    #[inline(never)]
+    pub(super) const fn blocking_within(
+        &self,
+        rank: usize,
+        by: Blockers,
+        reach: Option<&[Mutexes]>,
+        mut holds: Holds<'_>,
+    ) -> Blocking {
         let mut stretch = self.config.critical_section as Ticks;
-        let (mut holds, mut longest_hold) = (Holds::NONE, 0);
+        let mut longest_hold = 0;
         let (mut stretcher, mut holder) = ("critical section", "");
         let has_costs = !self.config.costs.are_zero();
         let prices = self.prices(if by.in_fault {
@@ -132,15 +146,10 @@ impl Plan<'_> {
             (stretch, stretcher) = (self.own_stretch(&prices), "the executor");
         }
         let (mut sound, mut unbounded) = (Sleepers::NONE, Sleepers::NONE);
-        let reach = if self.digest.names_mutexes {
-            self.exposure(rank, by.lenders)
-        } else {
-            [Mutexes::MAX; MOST_TASKS]
-        };
         // A service's last job can have held up more urgent ones just before this job arrives.
         let follows_itself = rank > 0 && self.entries[rank].task.is_service();
         // What the executor adds to a stretch, worked out once for all tasks that are alike in it.
-        let mut added = [[[None; 3]; 2]; 3];
+        let mut added = [[[Span::MAX; 3]; 2]; 3];
         let (mut exposed, mut other, count) = (false, 0, self.entries.len());
         while other < count {
             let task = &self.entries[other].task;
@@ -153,23 +162,25 @@ impl Plan<'_> {
                 };
                 let like = &mut added[task.yields as usize][(task.hold > 0) as usize]
                     [is_sporadic as usize + 2 * (other >= self.guaranteed) as usize];
-                let executors = match *like {
-                    Some(time) => time,
-                    None => self.stretch_at(other, &prices) - own as Ticks,
-                };
-                *like = Some(executors);
-                own as Ticks + executors + by.longer.1 * (other == by.longer.0) as Ticks
+                if *like == Span::MAX {
+                    *like = span(self.stretch_at(other, &prices) - own as Ticks);
+                }
+                own as Ticks + *like as Ticks + by.longer.1 * (other == by.longer.0) as Ticks
             } else {
                 let longer = by.longer.1 * (other == by.longer.0) as Ticks;
                 self.entries[other].stretch_limit as Ticks + longer
             };
             exposed |= task.hold > 0 && (other == rank || by.lenders >> other & 1 == 1);
             let is_other = other != rank || follows_itself;
-            if task.hold > 0 && is_other && by.no_hold >> other & 1 == 0 && reach[other] != 0 {
+            let reach = match reach {
+                Some(reach) => reach[other],
+                None => Mutexes::MAX,
+            };
+            if task.hold > 0 && is_other && by.no_hold >> other & 1 == 0 && reach != 0 {
                 // After it unlocks, the holder runs on to its next checkpoint.
                 let is_apart = by.out_of_turn >> other & 1 == 1;
                 let (hold, own_part) =
-                    holds.add(&self.entries[other], (reach[other], own_stretch), is_apart);
+                    holds.add(&self.entries[other], (reach, own_stretch), is_apart);
                 if hold > longest_hold {
                     (longest_hold, holder) = (hold, task.name);
                 }

@@ -3,7 +3,7 @@
 //! A job is blocked by the mutexes that it or a task ahead of it locks. A holder of one of those
 //! may wait for any other that it declares, so the holders of that block the job too.
 
-use super::blocking::Blockers;
+use super::blocking::{Blockers, Blocking};
 use super::order::predecessor;
 use super::{Ranks, above};
 use crate::model::error::SetError;
@@ -23,22 +23,26 @@ const fn mutexes_of(entry: &Entry) -> Mutexes {
 }
 
 /// The holds that can be under way at one instant.
-pub(super) struct Holds {
+pub(super) struct Holds<'a> {
     /// The sum of those that count whatever the others do.
     apart: Ticks,
     /// Of the rest, there is at most one for each task, and at most one for each mutex.
     by_task: Ticks,
     by_mutex: Ticks,
-    longest: [Ticks; MOST_MUTEXES],
+    /// For each of the set's named mutexes.
+    longest: &'a mut [Ticks],
 }
 
-impl Holds {
-    pub(super) const NONE: Self = Self {
-        apart: 0,
-        by_task: 0,
-        by_mutex: 0,
-        longest: [0; MOST_MUTEXES],
-    };
+impl<'a> Holds<'a> {
+    /// None yet. `longest` is all zero.
+    pub(super) const fn new(longest: &'a mut [Ticks]) -> Self {
+        Self {
+            apart: 0,
+            by_task: 0,
+            by_mutex: 0,
+            longest,
+        }
+    }
 
     /// Adds a task's holds of these `mutexes`, each of which is followed by its `stretch`.
     /// Gives the longest, and how much less the others can come to while this task holds one.
@@ -77,8 +81,15 @@ impl Holds {
 }
 
 impl Plan<'_> {
+    /// The blocking in a set that names its mutexes. Apart, so that no other needs this much stack.
+    #[inline(never)]
+    pub(super) const fn blocking_by_name(&self, rank: usize, by: Blockers) -> Blocking {
+        let reach = self.exposure(rank, by.lenders);
+        self.blocking_within(rank, by, Some(&reach), Holds::new(&mut [0; MOST_MUTEXES]))
+    }
+
     /// For each task, the mutexes by which it can hold up a job of `rank` or of the `lenders`.
-    pub(super) const fn exposure(&self, rank: usize, lenders: Ranks) -> [Mutexes; MOST_TASKS] {
+    const fn exposure(&self, rank: usize, lenders: Ranks) -> [Mutexes; MOST_TASKS] {
         let (mut own, mut direct, mut index) = ([0; MOST_TASKS], 0, 0);
         let (count, waiters) = (self.entries.len(), lenders | 1 << rank);
         while index < count {

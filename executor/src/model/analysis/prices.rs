@@ -66,7 +66,11 @@ impl Plan<'_> {
         if !self.config.policy.goes_by_rank() {
             return Path::Fault;
         }
+        // Working out an uneven arrival is priced as a decision.
         let (mut path, mut index) = (Path::Routine, 0);
+        if self.digest.has_uneven_arrivals {
+            path = Path::Keyed;
+        }
         while index < self.entries.len() {
             let task = &self.entries[index].task;
             // Under isolation, a task that is ready between its jobs opens the accounts.

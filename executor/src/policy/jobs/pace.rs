@@ -33,6 +33,7 @@ pub(in crate::policy) struct Pace {
 }
 
 impl Pace {
+    #[inline]
     pub(in crate::policy) fn declared(task: &Task) -> Self {
         Self {
             amount: task.hertz as Span,
@@ -45,7 +46,14 @@ impl Pace {
         }
     }
 
+    /// The period, if it is not given in hertz.
+    #[inline]
+    pub(in crate::policy) fn whole_period(&self, task: &Task) -> Option<Ticks> {
+        (self.unit != Unit::Hertz).then(|| self.ratio(task).0)
+    }
+
     /// The period, as so many ticks for so many jobs.
+    #[inline]
     fn ratio(&self, task: &Task) -> (Ticks, Ticks) {
         match self.unit {
             Unit::Declared => (task.period, 1),
