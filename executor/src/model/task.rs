@@ -319,8 +319,10 @@ impl Task {
     }
 
     /// Whether a job that has had all its CPU time may need the CPU back, only to end.
+    /// A service's job ends only with a poll that leaves it asleep.
+    #[inline]
     pub(crate) const fn may_end_after_waiting(&self) -> bool {
-        self.suspensions > 0 || self.hold > 0
+        self.suspensions > 0 || self.hold > 0 || self.is_service()
     }
 
     /// The longest that its own code keeps the executor out.

@@ -441,8 +441,8 @@ impl<'a> Slot<'a> {
     pub(super) fn edge(&self, used: Span) -> Span {
         let entry = self.entry;
         let slide = used.min(entry.task.wcet);
-        // A job that suspends or locks may need the CPU back at its worst response, only to end.
-        let tail = usize::from(entry.task.suspensions > 0 || entry.task.hold > 0);
+        // The job may need the CPU back at its worst response, only to end.
+        let tail = usize::from(entry.task.may_end_after_waiting());
         if self.is_protected && entry.task.window.is(Window::Guarded) {
             (self.floor + slide).min(entry.demand + entry.spare.max(tail))
         } else {

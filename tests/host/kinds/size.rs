@@ -77,7 +77,7 @@ fn the_spare_capacity_of_a_large_set_is_there() {
 
 #[test]
 fn all_128_run_in_order_and_one_that_is_stuck_harms_no_other() {
-    let tasks = tasks(20_000, 0, 90, false);
+    let tasks = tasks(20_000, 0, 90, false).map(|task| task.allowance(us(0)));
     let mut sim = Sim::new(&TaskSet::isolated(tasks));
     for task in tasks {
         sim.spawn(task, idle_jobs());
@@ -88,8 +88,6 @@ fn all_128_run_in_order_and_one_that_is_stuck_harms_no_other() {
         assert_eq!(sim.stats(task).worst_response(), us(140 * rank));
     }
     sim.inject(Fault::overrun(tasks[100], Duration::MAX));
-    sim.run_for(ms(100));
-    sim.enter(adm::reset_stats);
     sim.run_for(ms(100));
     let late = tasks.iter().filter(|&&task| sim.stats(task).late() > 0);
     assert!(late.map(Task::name).eq(["task 100"]));

@@ -154,7 +154,7 @@ impl Plan<'_> {
             let is_plain = matches!(task.kind, Kind::Periodic) && task.suspensions == 0;
             if index < self.ranked && !(is_plain && task.hold == 0) {
                 woken |= (is_woken(task) as Ranks) << index;
-                waiters |= (task.may_end_after_waiting() as Ranks) << index;
+                waiters |= ((task.suspensions > 0 || task.hold > 0) as Ranks) << index;
             }
             index += 1;
         }
