@@ -11,6 +11,7 @@ mod message;
 mod replay;
 mod sheet;
 mod simulate;
+mod source;
 mod system;
 mod table;
 mod timeline;

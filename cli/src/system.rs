@@ -1,48 +1,19 @@
-//! A table and the command's flags, as the library's declarations.
+//! A system of tasks, as the library's declarations.
 
-use std::collections::HashMap;
+use std::collections::{BTreeSet, HashMap};
+use std::sync::{Mutex, PoisonError};
 use std::time::Duration;
 
-use adm::{Config, Costs, MAX_TASKS, Policy, SetError, Task, TaskSet, Value, us};
+use adm::{Config, Costs, Policy, SetError, Task, TaskSet, Value, us};
 
-use crate::files::Input;
-use crate::message::{printable, warn};
-use crate::table::number::{fine_time_flag, time_flag};
+use crate::message::printable;
 use crate::table::row::{Kind, Row};
-use crate::table::{self, Dialect};
 
-const LARGEST_TABLE_MIB: u64 = 4;
 /// The clock at which `Costs::RP2040` was measured.
 pub(crate) const RP2040_MHZ: u32 = 125;
 
-pub(crate) type Set = TaskSet<MAX_TASKS>;
-
-/// What `check` and `simulate` both take.
-#[derive(clap::Args)]
-pub(crate) struct Source {
-    #[command(flatten)]
-    pub(crate) input: Input,
-    /// Make every task preemptible, unless its `preemptible` cell says no
-    #[arg(long, help_heading = SYSTEM)]
-    preemptible: bool,
-    /// Give every task that declares no stretch a checkpoint this often, such as 500us
-    #[arg(long, value_name = "TIME", value_parser = time_flag, help_heading = SYSTEM)]
-    stretch: Option<u64>,
-    /// The executor's own times: `rp2040`, those scaled as in `rp2040@48MHz`, or the seven fields
-    /// of `adm::Costs` with commas between them
-    #[arg(long, value_parser = costs_flag, help_heading = SYSTEM)]
-    costs: Option<ExecutorCosts>,
-    /// A time to add to every WCET and stretch
-    #[arg(long, value_name = "TIME", value_parser = time_flag, help_heading = SYSTEM)]
-    overhead: Option<u64>,
-    /// The longest that anything else keeps the executor out
-    #[arg(long, value_name = "TIME", value_parser = time_flag, help_heading = SYSTEM)]
-    critical_section: Option<u64>,
-    #[command(flatten)]
-    dialect: Dialect,
-}
-
-const SYSTEM: &str = "The system";
+/// The most that a set holds.
+pub(crate) type Set = TaskSet<128>;
 
 #[derive(Clone, Copy)]
 pub(crate) enum ExecutorCosts {
@@ -61,49 +32,6 @@ pub(crate) const COST_FIELDS: [&str; 7] = [
     "decision",
     "decision_per_task",
 ];
-
-fn costs_flag(text: &str) -> Result<ExecutorCosts, String> {
-    let costs = match text.to_lowercase().strip_prefix("rp2040") {
-        Some("") => Some(ExecutorCosts::Rp2040(RP2040_MHZ)),
-        Some(clock) => (clock
-            .strip_prefix('@')
-            .and_then(|it| it.strip_suffix("mhz")))
-        .and_then(|megahertz| megahertz.parse().ok().filter(|&it| it > 0))
-        .map(ExecutorCosts::Rp2040),
-        None => (text
-            .split(',')
-            .map(|time| fine_time_flag(time, 1000.0).ok())
-            .collect::<Option<Vec<_>>>())
-        .and_then(|times| times.try_into().ok())
-        .map(ExecutorCosts::Measured),
-    };
-    let fields = COST_FIELDS.join(",");
-    costs.ok_or_else(|| format!("give `rp2040`, `rp2040@48MHz`, or a time for each of {fields}"))
-}
-
-impl Source {
-    pub(crate) fn read(&self) -> Result<System, String> {
-        let mut warnings = Vec::new();
-        let rows = table::read(
-            &self.input.read(LARGEST_TABLE_MIB)?,
-            &self.dialect,
-            &mut warnings,
-        );
-        warnings
-            .iter()
-            .for_each(|warning| warn(self.input.blame(warning)));
-        let mut system = System::of(rows.map_err(|cause| self.input.blame(cause))?);
-        for row in &mut system.tasks {
-            row.preemptible = row.preemptible.or(self.preemptible.then_some(true));
-            let is_shorter = |&stretch: &u64| stretch < row.wcet || row.kind == Kind::Background;
-            row.stretch = row.stretch.or(self.stretch.filter(is_shorter));
-        }
-        (system.costs, system.overhead) = (self.costs, self.overhead);
-        system.critical_section = self.critical_section;
-        system.check().map_err(|cause| self.input.blame(cause))?;
-        Ok(system)
-    }
-}
 
 /// Times are in microseconds.
 #[derive(Clone)]
@@ -140,13 +68,23 @@ impl System {
     }
 
     /// Refuses what is bad input. After this, a refusal is about timing.
-    fn check(&self) -> Result<(), String> {
+    pub(crate) fn check(&self) -> Result<(), String> {
         let mut rows = HashMap::new();
         for row in self.tasks.iter().chain(&self.interrupts) {
             if let Some(first) = rows.insert(row.name, row.number) {
                 let (number, name) = (row.number, row.name);
                 return Err(format!(
                     "row {number}: {name:?} is in row {first} too; give each its own name"
+                ));
+            }
+        }
+        for row in &self.tasks {
+            let names = || self.tasks.iter().map(|row| row.name);
+            if let Some(after) = row.after.filter(|&after| names().all(|name| name != after)) {
+                return Err(format!(
+                    "row {}, column \"after\": {}",
+                    row.number,
+                    self.unknown(after)
                 ));
             }
         }
@@ -167,6 +105,17 @@ impl System {
             }
             None => Ok(()),
         }
+    }
+
+    /// The message for a name that no task has.
+    pub(crate) fn unknown(&self, name: &str) -> String {
+        let name: String = name.chars().take(200).collect();
+        let names = self.tasks.iter().map(|row| row.name);
+        let nearest = names.min_by_key(|known| strsim::osa_distance(known, &name));
+        format!(
+            "no task is named {name:?}; the nearest is {:?}",
+            nearest.unwrap_or_default()
+        )
     }
 
     fn config(&self) -> Config {
@@ -198,9 +147,12 @@ impl System {
             .costs(costs)
             .overhead(us(self.overhead.unwrap_or(0)));
         let config = config.critical_section(us(self.critical_section.unwrap_or(0)));
-        (self.interrupts.iter()).fold(config, |config, row| {
-            config.interrupt(us(row.wcet), us(row.period))
-        })
+        static LISTS: Lists<(adm::Duration, adm::Duration)> = Mutex::new(BTreeSet::new());
+        let sources = self
+            .interrupts
+            .iter()
+            .map(|row| (us(row.wcet), us(row.period)));
+        config.interrupts(kept(&LISTS, sources))
     }
 
     pub(crate) fn under(&self, policy: Policy) -> Result<Set, SetError> {
@@ -212,13 +164,26 @@ impl System {
         self.under(Policy::Isolated)
     }
 
+    /// The share of the CPU that the interrupts and the guaranteed tasks take.
     pub(crate) fn load(&self) -> f64 {
-        self.tasks
-            .iter()
-            .chain(&self.interrupts)
-            .map(Row::load)
-            .sum()
+        let rows = self.tasks.iter().chain(&self.interrupts);
+        rows.filter(|row| row.is_guaranteed())
+            .fold(0.0, |load, row| load + row.load())
     }
+}
+
+type Lists<T> = Mutex<BTreeSet<&'static [T]>>;
+
+/// The library takes lists that live for ever. Each distinct one is leaked once.
+fn kept<T: Ord>(lists: &Lists<T>, items: impl Iterator<Item = T>) -> &'static [T] {
+    let mut lists = lists.lock().unwrap_or_else(PoisonError::into_inner);
+    let items = Vec::from_iter(items);
+    let list = lists
+        .get(&items[..])
+        .copied()
+        .unwrap_or_else(|| items.leak());
+    lists.insert(list);
+    list
 }
 
 pub(crate) fn value(row: &Row) -> Value {
@@ -228,15 +193,30 @@ pub(crate) fn value(row: &Row) -> Value {
 
 /// `check::rust` writes the same calls out.
 pub(crate) fn declare(row: &Row) -> Task {
+    static LISTS: Lists<(&str, adm::Duration)> = Mutex::new(BTreeSet::new());
     let (name, period) = (row.name, us(row.period));
     let mut task = match row.kind {
-        Kind::Periodic => Task::periodic(name, period),
+        Kind::Periodic | Kind::BestEffort => match row.hertz {
+            Some(hertz) => Task::periodic_hz(name, hertz),
+            None => Task::periodic(name, period),
+        },
+        Kind::Service => Task::service(name, period),
         Kind::Sporadic => Task::sporadic(name, period),
         Kind::Background | Kind::Interrupt => Task::background(name),
     };
     if row.kind != Kind::Background {
         task = task.wcet(us(row.wcet)).value(value(row));
     }
+    if row.kind == Kind::BestEffort {
+        task = task.best_effort();
+    }
+    task = row.jitter.map_or(task, |time| task.jitter(us(time)));
+    // A task is known by its name.
+    task = (row.after).map_or(task, |earlier| task.after(Task::background(earlier)));
+    task = task.locks(kept(
+        &LISTS,
+        row.locks.iter().map(|&(name, hold)| (name, us(hold))),
+    ));
     task = row.deadline.map_or(task, |time| task.deadline(us(time)));
     task = row.offset.map_or(task, |time| task.offset(us(time)));
     task = match row.is_preemptible() {

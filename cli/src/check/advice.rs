@@ -1,13 +1,14 @@
 //! What to change. Each piece of advice is found by trial, and the analysis has accepted the very
 //! table that it gives. It is the mildest of its kind that the search met, and may not be the best.
 
+use adm::Value;
 use serde::Serialize;
 
 use crate::sheet::listed;
-use crate::system::System;
+use crate::system::{System, value};
 use crate::table::column::Column;
 use crate::table::number::with_unit;
-use crate::table::row::Row;
+use crate::table::row::{Kind, Row};
 
 /// Each of so many changes is tried for whether the others are enough.
 const MOST_TRIED_SINGLY: usize = 16;
@@ -38,6 +39,7 @@ struct Change {
 /// The cells in which two rows differ.
 fn changes(old: &Row, new: &Row) -> impl Iterator<Item = Change> + use<> {
     let cells = |row: &Row| {
+        let locks = (row.locks.iter()).map(|&(name, hold)| format!("{name}:{}", with_unit(hold)));
         [
             (Column::Kind, Some(row.kind.word().into())),
             (Column::Period, Some(with_unit(row.period))),
@@ -52,6 +54,7 @@ fn changes(old: &Row, new: &Row) -> impl Iterator<Item = Change> + use<> {
                 row.is_preemptible().then(|| "yes".into()),
             ),
             (Column::Holds, row.holds.map(with_unit)),
+            (Column::Locks, Some(locks.collect::<Vec<_>>().join("; "))),
         ]
     };
     let task = new.name;
@@ -98,7 +101,9 @@ impl Search<'_> {
     fn is_met(&self, system: &System) -> bool {
         system.analyse().is_ok_and(|set| match self.goal {
             Goal::Feasible => true,
-            Goal::Protected => set.iter().all(|task| task.is_protected()),
+            Goal::Protected => set
+                .iter()
+                .all(|task| task.is_protected() || task.is_best_effort()),
         })
     }
 
@@ -208,7 +213,7 @@ impl Search<'_> {
 
     fn slower(&self, index: usize) -> Option<Advice> {
         let old = self.system.tasks[index].period;
-        let edit = |row: &mut Row, time| (row.period, row.deadline) = (time, None);
+        let edit = |row: &mut Row, time| (row.period, row.hertz, row.deadline) = (time, None, None);
         let (changed, time) = self.tuned(&[index], (old * MOST_SLOWDOWN, old), edit)?;
         let time = with_unit(time);
         self.advice(&changed, |name| {
@@ -226,6 +231,19 @@ impl Search<'_> {
         })
     }
 
+    /// Gives up the guarantee of some of the cheapest tasks, the heaviest first.
+    fn best_effort(&self) -> Option<Advice> {
+        let costs = self.system.tasks.iter().map(|row| value(row).cost());
+        let least = costs.min().filter(|&cost| cost < Value::INFINITE)?;
+        let is_cheap = |row: &Row| row.kind == Kind::Periodic && value(row).cost() == least;
+        let mut rows = self.by_need(|row| (row.load() * 1e9) as u64 * u64::from(is_cheap(row)));
+        rows.truncate(self.system.tasks.len() / 2);
+        let changed = self.fewest(&rows, |row| row.kind = Kind::BestEffort)?;
+        self.advice(&changed, |names| {
+            format!("make {names} best-effort, with no guarantee")
+        })
+    }
+
     /// The last resort: a faster processor, after `first` has changed each task.
     fn all_lighter(&self, first: fn(&mut Row), words: &str) -> Option<Advice> {
         let rows = Vec::from_iter(0..self.system.tasks.len());
@@ -234,7 +252,8 @@ impl Search<'_> {
             self.edited(&rows, |row| {
                 first(row);
                 row.wcet = scale(row.wcet);
-                (row.stretch, row.holds) = (row.stretch.map(scale), row.holds.map(scale));
+                row.stretch = row.stretch.map(scale);
+                row.change_holds(scale);
             })
         };
         let percent = mildest(1, 100, |percent| self.is_met(&scaled(percent)))?;
@@ -249,7 +268,7 @@ pub(super) fn advise(system: &System, goal: Goal, victims: &[&str]) -> Vec<Advic
     let search = Search { system, goal };
     let victims = search.by_need(|row| u64::from(victims.contains(&row.name)));
     let tight = search.by_need(|row| row.deadline.map_or(0, |_| row.period));
-    let heaviest = search.by_need(|row| (row.load() * 1e9) as u64);
+    let heaviest = search.by_need(|row| (row.load() * 1e9) as u64 * u64::from(row.is_guaranteed()));
     let longest = search.by_need(Row::longest_stretch);
     let mut culprits = Vec::from_iter(
         [&victims, &longest, &heaviest]
@@ -259,7 +278,7 @@ pub(super) fn advise(system: &System, goal: Goal, victims: &[&str]) -> Vec<Advic
     culprits.retain(|&index| system.tasks[index].wcet > 0);
     culprits.dedup();
     let stretch = |row: &mut Row, time| row.stretch = Some(time);
-    let hold = |row: &mut Row, time| row.holds = Some(time);
+    let hold = |row: &mut Row, time: u64| row.change_holds(|hold| hold.min(time));
     let mut advice = Vec::from_iter(
         [
             search.capped(
@@ -268,18 +287,21 @@ pub(super) fn advise(system: &System, goal: Goal, victims: &[&str]) -> Vec<Advic
                 "add checkpoints, to cut the stretch",
             ),
             search.preemption(),
-            search.capped(|row| row.holds.unwrap_or(0), hold, "cut the mutex hold"),
+            search.capped(Row::longest_hold, hold, "cut the mutex hold"),
             (search.later_deadlines(&victims)).or_else(|| search.later_deadlines(&tight)),
             culprits.iter().find_map(|&index| search.slower(index)),
             culprits.iter().find_map(|&index| search.lighter(index)),
+            matches!(goal, Goal::Feasible)
+                .then(|| search.best_effort())
+                .flatten(),
         ]
         .into_iter()
         .flatten(),
     );
     if advice.is_empty() {
-        let either = |row: &Row| row.longest_stretch().max(row.holds.unwrap_or(0));
+        let either = |row: &Row| row.longest_stretch().max(row.longest_hold());
         let both = |row: &mut Row, time: u64| {
-            row.holds = row.holds.map(|hold| hold.min(time));
+            row.change_holds(|hold| hold.min(time));
             if row.longest_stretch() > time {
                 row.stretch = Some(time);
             }

@@ -7,7 +7,7 @@ mod rust;
 use report::Report;
 
 use crate::message::tell;
-use crate::system::Source;
+use crate::source::Source;
 use crate::{Verdict, files};
 
 const HELP: &str = "\
@@ -15,14 +15,16 @@ The table has a header and a row for each task, with commas, semicolons or tabs 
 columns. A time has its unit in the heading, as in `period_us` or `WCET (ms)`, or in the cell.
 
   name, wcet, and period or rate_hz   needed
-  kind          periodic (the default), sporadic, background or interrupt
+  kind          periodic (the default), sporadic, service, best-effort, background or interrupt
   deadline      from a job's arrival; the default is the period
   value         the larger wins in an overload; `hard` if a miss is a system failure
   stretch       the longest run without an await or a checkpoint; the default is the WCET
   preemptible   yes or no
-  holds         the longest hold of a mutex
+  locks         each mutex and its longest hold, as in `bus:80us; log:20us`
+  holds         the longest hold of any mutex, if they have no names
+  after         a task that runs first when both are due
   suspensions, suspended   how often a job awaits I/O, and for how long in all
-  offset, allowance, cost, tardiness, window, on_late, on_backlog, notes
+  offset, jitter, allowance, cost, tardiness, window, on_late, on_backlog, notes
 
 The exit code is 0 if the set is feasible, 1 if it is not, and 2 for bad input.
 

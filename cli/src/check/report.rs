@@ -90,12 +90,19 @@ impl<'a> Report<'a> {
                     task.spare(),
                     task.tolerance(),
                 ];
-                cells.extend(times.map(Datum::from));
+                // Nothing is worked out for a best-effort task.
+                let known = if task.is_best_effort() {
+                    3
+                } else {
+                    times.len()
+                };
+                cells.extend(times[..known].iter().map(|&time| Datum::from(time)));
+                cells.extend(vec![Datum::None; times.len() - known]);
                 cells.push(match task.value().cost() {
                     Value::INFINITE => Datum::Text("hard"),
                     cost => Datum::Count(cost.into()),
                 });
-                cells.push(Datum::Answer(task.is_protected()));
+                cells.extend((!task.is_best_effort()).then(|| Datum::Answer(task.is_protected())));
             }
             cells.resize(KEYS.len(), Datum::None);
             cells
@@ -146,7 +153,7 @@ impl<'a> Report<'a> {
         }
         let aim = match self.goal {
             Goal::Feasible => "makes the set feasible",
-            Goal::Protected => "protects every task",
+            Goal::Protected => "protects every guaranteed task",
         };
         match self.advice.len() {
             0 if self.problems.is_empty() => {}
@@ -164,7 +171,7 @@ impl<'a> Report<'a> {
 
     pub(super) fn to_text(&self) -> String {
         let mut text = String::new();
-        if let Ok(set) = &self.set {
+        if self.is_feasible() {
             let headings = KEYS.map(|key| key.trim_end_matches("_us").replace("wcet", "WCET"));
             let mut rows = vec![headings.to_vec()];
             rows[0][0] = "task (ms)".into();
@@ -183,7 +190,13 @@ impl<'a> Report<'a> {
             {
                 rows.iter_mut().for_each(|row| drop(row.remove(1)));
             }
-            let (load, all) = (self.system.load() * 100.0, set.iter().count());
+            let load = self.system.load() * 100.0;
+            let all = self
+                .system
+                .tasks
+                .iter()
+                .filter(|row| row.is_guaranteed())
+                .count();
             let protected = all - self.problems.len();
             text = aligned(&rows);
             text +=

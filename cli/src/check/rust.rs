@@ -2,13 +2,16 @@
 
 use std::collections::HashSet;
 
-use adm::{Value, Window};
+use adm::{MAX_TASKS, Value, Window};
 
 use crate::system::{COST_FIELDS, ExecutorCosts, RP2040_MHZ, System, value};
 use crate::table::row::{Kind, Row};
 
 /// Longer chains of calls are broken into lines, as rustfmt does it.
 const LONGEST_CHAIN: usize = 60;
+
+/// The analysis of more can take the compiler more steps than it allows by default.
+const MOST_TASKS_BY_DEFAULT: usize = 16;
 
 /// All that the declarations can use, in the order of a `use` line.
 const ITEMS: [&str; 12] = [
@@ -68,15 +71,26 @@ fn value_call(row: &Row) -> Option<String> {
     })
 }
 
-fn task_calls(row: &Row) -> Vec<String> {
+/// `earlier` is the constant of the task that it comes after.
+fn task_calls(row: &Row, earlier: Option<&String>) -> Vec<String> {
     let (name, kind) = (row.name, row.kind.word());
+    let locks = row
+        .locks
+        .iter()
+        .map(|&(mutex, hold)| format!("({mutex:?}, {})", time(hold)));
+    let locks = Vec::from_iter(locks);
     let timed = |call: &str, micros: Option<u64>| Some(format!("{call}({})", time(micros?)));
     let calls = [
-        Some(match row.kind {
-            Kind::Background => format!("Task::background({name:?})"),
+        Some(match (row.kind, row.hertz) {
+            (_, Some(hertz)) => format!("Task::periodic_hz({name:?}, {hertz})"),
+            (Kind::BestEffort, _) => format!("Task::periodic({name:?}, {})", time(row.period)),
+            (Kind::Background, _) => format!("Task::background({name:?})"),
             _ => format!("Task::{kind}({name:?}, {})", time(row.period)),
         }),
         timed("wcet", Some(row.wcet).filter(|&wcet| wcet > 0)),
+        (row.kind == Kind::BestEffort).then(|| "best_effort()".into()),
+        timed("jitter", row.jitter),
+        earlier.map(|earlier| format!("after({earlier})")),
         timed("deadline", row.deadline),
         timed("offset", row.offset),
         match row.is_preemptible() {
@@ -85,6 +99,7 @@ fn task_calls(row: &Row) -> Vec<String> {
         },
         (row.suspends).map(|(times, total)| format!("suspends({times}, {})", time(total))),
         timed("holds", row.holds),
+        (!locks.is_empty()).then(|| format!("locks(&[{}])", locks.join(", "))),
         timed("allowance", row.allowance),
         value_call(row),
         row.window.map(|window| match window {
@@ -119,10 +134,19 @@ fn config_calls(system: &System) -> Vec<String> {
             .map(|micros| format!("overhead({})", time(micros))),
         (system.critical_section).map(|micros| format!("critical_section({})", time(micros))),
     ];
-    let interrupts = system.interrupts.iter();
-    let interrupts =
-        interrupts.map(|row| format!("interrupt({}, {})", time(row.wcet), time(row.period)));
+    let source = |row: &Row| format!("        ({}, {}),\n", time(row.wcet), time(row.period));
+    let sources = String::from_iter(system.interrupts.iter().map(source));
+    let interrupts = (!sources.is_empty()).then(|| format!("interrupts(&[\n{sources}    ])"));
     calls.into_iter().flatten().chain(interrupts).collect()
+}
+
+/// The library's items that `code` uses, outside its strings.
+fn imports(code: &str) -> String {
+    let unescaped = code.replace("\\\\", "").replace("\\\"", "");
+    let outside = unescaped.split('"').step_by(2);
+    let words = outside.flat_map(|code| code.split(|c: char| !c.is_alphanumeric() && c != '_'));
+    let words = HashSet::<&str>::from_iter(words);
+    Vec::from_iter(ITEMS.into_iter().filter(|item| words.contains(item))).join(", ")
 }
 
 fn constant(name: &str, type_name: &str, calls: &[String]) -> String {
@@ -139,17 +163,15 @@ pub(super) fn declarations(system: &System) -> String {
             .iter()
             .map(|row| identifier(row.name, &mut taken)),
     );
-    // The imports are found in a copy with no names, so that no name can add one.
-    let unnamed = system.tasks.iter().map(|row| {
-        task_calls(&Row {
-            name: "",
-            ..row.clone()
-        })
-    });
-    let mut code = unnamed.flatten().collect::<Vec<_>>().join(" ");
-    let tasks = names.iter().zip(&system.tasks);
-    let mut text =
-        String::from_iter(tasks.map(|(name, row)| constant(name, "Task", &task_calls(row))));
+    let tasks = || names.iter().zip(&system.tasks);
+    let mut text = String::from_iter(tasks().map(|(name, row)| {
+        let earlier = tasks().find(|(_, other)| Some(other.name) == row.after);
+        constant(
+            name,
+            "Task",
+            &task_calls(row, earlier.map(|(name, _)| name)),
+        )
+    }));
     let list = match names.join(", ") {
         list if list.len() <= LONGEST_CHAIN => format!("[{list}]"),
         _ => format!("[\n    {},\n]", names.join(",\n    ")),
@@ -165,17 +187,14 @@ pub(super) fn declarations(system: &System) -> String {
         text += &format!("\n{}", constant("CONFIG", "Config", &config));
         format!("TaskSet::with_config(CONFIG, {list})")
     };
-    code += &format!(" TaskSet {}", config.join(" "));
-    let words = HashSet::<&str>::from_iter(code.split(|c: char| !c.is_alphanumeric()));
-    let imports = Vec::from_iter(ITEMS.into_iter().filter(|item| words.contains(item))).join(", ");
-    // The analysis of a large set takes the compiler more steps than it allows by default.
-    let allowance = if names.len() > 16 {
-        "#[allow(long_running_const_eval)]\n"
-    } else {
-        ""
-    };
     let count = names.len();
-    format!(
-        "use adm::{{{imports}}};\n\n{text}\n{allowance}pub static TASKS: TaskSet<{count}> = {set};\n"
-    )
+    text.push('\n');
+    if count > MAX_TASKS {
+        text += "// On a chip, so many tasks need adm's `large-sets` feature.\n";
+    }
+    if count > MOST_TASKS_BY_DEFAULT {
+        text += "#[allow(long_running_const_eval)]\n";
+    }
+    text += &format!("pub static TASKS: TaskSet<{count}> = {set};\n");
+    format!("use adm::{{{}}};\n\n{text}", imports(&text))
 }

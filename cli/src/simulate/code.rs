@@ -34,6 +34,14 @@ impl Code {
                 adm::yield_now().await;
             }
         }
+        if self.row.kind == Kind::Service {
+            // It is woken once in each period, and uses its whole budget.
+            for wake in 0.. {
+                let at = adm::now();
+                self.work(self.cpu_time(wake, at)).await;
+                adm::sleep_until(at.saturating_add(us(self.row.period))).await;
+            }
+        }
         loop {
             let job = adm::next_job().await;
             // A job that is shed shows in the statistics.

@@ -81,14 +81,8 @@ fn range_flag(text: &str) -> Result<Range<u64>, String> {
 
 /// The index of the task that a flag names.
 fn find(system: &System, name: &str) -> Result<usize, String> {
-    let names = || system.tasks.iter().map(|row| row.name);
-    names().position(|known| known == name).ok_or_else(|| {
-        let nearest = names().min_by_key(|known| strsim::osa_distance(known, name));
-        format!(
-            "no task is named {name:?}; the nearest is {:?}",
-            nearest.unwrap_or_default()
-        )
-    })
+    let index = system.tasks.iter().position(|row| row.name == name);
+    index.ok_or_else(|| system.unknown(name))
 }
 
 fn extra_time(row: &Row, amount: &str) -> Result<u64, String> {

@@ -18,7 +18,8 @@ use run::{Outcome, Trial};
 
 use crate::message::{printable, tell};
 use crate::sheet::Sheet;
-use crate::system::{Set, Source, System};
+use crate::source::Source;
+use crate::system::{Set, System};
 use crate::table::number::{millis, time_flag};
 use crate::table::row::Row;
 use crate::{Verdict, files};

@@ -76,10 +76,10 @@ impl Report<'_> {
             let Some(jobs) = self.stats(index).map(|stats| stats.jobs()).max() else {
                 continue;
             };
-            let mark = if self.is_faulty(index) {
-                " (faulty)"
-            } else {
-                ""
+            let mark = match (self.is_faulty(index), row.is_guaranteed()) {
+                (true, _) => " (faulty)",
+                (_, false) => " (best-effort)",
+                _ => "",
             };
             let mut cells = vec![printable(row.name) + mark, jobs.to_string()];
             cells.extend(self.stats(index).map(|stats| stats.late().to_string()));
@@ -90,10 +90,10 @@ impl Report<'_> {
             }));
             rows.push(cells);
             for (sum, stats) in sound_late.iter_mut().zip(self.stats(index)) {
-                *sum += u64::from(stats.late()) * u64::from(!self.is_faulty(index));
+                *sum += u64::from(stats.late()) * u64::from(mark.is_empty());
             }
         }
-        let total = ["all sound tasks".into(), String::new()].into_iter();
+        let total = ["sound and guaranteed".into(), String::new()].into_iter();
         rows.push(
             total
                 .chain(sound_late.map(|late| late.to_string()))

@@ -1,5 +1,6 @@
 //! One run of a system under one policy. Times are in microseconds.
 
+use std::collections::HashMap;
 use std::ops::Range;
 use std::sync::Arc;
 
@@ -59,12 +60,14 @@ impl Trial {
             share / stretch as f64 + period.map_or(0.0, |period| 1.0 / period as f64)
         };
         let rates = system.tasks.iter().zip(&self.faults.of_tasks).map(rate);
-        rates.sum::<f64>() * self.length as f64
+        let interrupts = system.interrupts.iter().map(|row| 1.0 / row.period as f64);
+        rates.chain(interrupts).sum::<f64>() * self.length as f64
     }
 
     pub(super) fn run(&self, system: &System, set: &Set, progress: &ProgressBar) -> Outcome {
         let mut sim = Sim::seeded(set, self.seed);
         sim.keep_events(0);
+        sim.charge_costs();
         self.spawn(&mut sim, system);
         let leap = (self.length as f64 * STEPS_AT_ONCE / self.steps(system)).max(1.0) as u64;
         let run_until = |sim: &mut Sim, end: u64| {
@@ -97,7 +100,16 @@ impl Trial {
     }
 
     fn spawn(&self, sim: &mut Sim, system: &System) {
-        let (mut seeds, mutex) = (Rng::with_seed(!self.seed), Arc::new(Mutex::new(())));
+        let (mut seeds, mut mutexes) = (Rng::with_seed(!self.seed), HashMap::new());
+        let mut mutex = |name| {
+            mutexes
+                .entry(name)
+                .or_insert_with(|| Arc::new(Mutex::named(name, ())))
+                .clone()
+        };
+        // A task that declares `holds` may lock any mutex, so it takes one that others want.
+        let named = system.tasks.iter().flat_map(|row| &row.locks);
+        let any = named.map(|&(name, _)| name).next().unwrap_or("");
         let Faults {
             of_tasks,
             during,
@@ -105,9 +117,10 @@ impl Trial {
         } = &self.faults;
         for (row, &trouble) in system.tasks.iter().zip(of_tasks) {
             let task = declare(row);
+            let locks = (row.locks.iter().copied()).chain(row.holds.map(|hold| (any, hold)));
             let code = Code {
                 row: row.clone(),
-                locks: Vec::from_iter(row.holds.map(|hold| (mutex.clone(), hold))),
+                locks: locks.map(|(name, hold)| (mutex(name), hold)).collect(),
                 seed: seeds.u64(..),
                 least: self.least,
                 trouble,

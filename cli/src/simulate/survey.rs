@@ -26,7 +26,7 @@ pub(super) struct Survey<'a> {
     groups: Vec<(&'static str, Vec<Trial>)>,
 }
 
-/// Late jobs, apart from a stuck task's own.
+/// Late jobs, apart from a stuck task's own and from best-effort ones.
 #[derive(Clone, Copy, Default)]
 struct Late {
     critical: u64,
@@ -135,7 +135,10 @@ impl<'a> Survey<'a> {
             let faulty = tasks().filter(|(_, trouble)| !trouble.is_none());
             let costliest = faulty.map(|(row, _)| cost(row)).max().unwrap_or(0);
             let stats = trial.run(self.system, set, progress).stats;
-            for (index, (row, trouble)) in tasks().enumerate().filter(|(_, it)| !it.1.is_stuck) {
+            for (index, (row, trouble)) in tasks()
+                .enumerate()
+                .filter(|(_, (row, trouble))| row.is_guaranteed() && !trouble.is_stuck)
+            {
                 let late = stats[index].map_or(0, |stats| u64::from(stats.late()));
                 *if cost(row) > self.median {
                     &mut total.critical

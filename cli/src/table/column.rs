@@ -11,11 +11,14 @@ pub(crate) enum Column {
     Wcet,
     Deadline,
     Offset,
+    Jitter,
+    After,
     Stretch,
     Preemptible,
     Suspensions,
     Suspended,
     Holds,
+    Locks,
     Allowance,
     Value,
     Cost,
@@ -36,11 +39,14 @@ const HEADINGS: &[(Column, &str)] = &[
     (Column::Wcet, "wcet budget"),
     (Column::Deadline, "deadline"),
     (Column::Offset, "offset"),
+    (Column::Jitter, "jitter"),
+    (Column::After, "after"),
     (Column::Stretch, "stretch"),
     (Column::Preemptible, "preemptible"),
     (Column::Suspensions, "suspensions"),
     (Column::Suspended, "suspended"),
     (Column::Holds, "holds"),
+    (Column::Locks, "locks"),
     (Column::Allowance, "allowance"),
     (Column::Value, "value benefit"),
     (Column::Cost, "cost"),
@@ -87,14 +93,16 @@ impl Column {
     }
 
     pub(super) fn has_unit(self) -> bool {
-        use Column::{
-            Allowance, Deadline, Holds, Offset, Period, Rate, Stretch, Suspended, Tardiness, Wcet,
-            Window,
-        };
-        let times = [
-            Wcet, Deadline, Offset, Stretch, Suspended, Holds, Allowance, Tardiness,
+        let are_words = [
+            Self::Name,
+            Self::Kind,
+            Self::After,
+            Self::Preemptible,
+            Self::OnLate,
+            Self::OnBacklog,
+            Self::Notes,
         ];
-        times.contains(&self) || matches!(self, Period | Rate | Window)
+        !are_words.contains(&self) && !matches!(self, Self::Suspensions | Self::Value | Self::Cost)
     }
 
     /// The known heading that is most like this one.

@@ -2,6 +2,7 @@
 
 mod cells;
 pub(crate) mod column;
+mod declarations;
 #[cfg(test)]
 mod fuzz;
 mod grid;

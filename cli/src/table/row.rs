@@ -7,6 +7,8 @@ pub(crate) enum Kind {
     #[default]
     Periodic,
     Sporadic,
+    Service,
+    BestEffort,
     Background,
     Interrupt,
 }
@@ -15,6 +17,8 @@ impl Kind {
     pub(crate) const WORDS: &[(&str, Self)] = &[
         ("periodic", Self::Periodic),
         ("sporadic", Self::Sporadic),
+        ("service", Self::Service),
+        ("best-effort", Self::BestEffort),
         ("background", Self::Background),
         ("interrupt", Self::Interrupt),
     ];
@@ -33,14 +37,20 @@ pub(crate) struct Row {
     pub(crate) kind: Kind,
     /// Zero in the background.
     pub(crate) period: u64,
+    /// The rate of a periodic task, if it is given as a whole number of hertz.
+    pub(crate) hertz: Option<u32>,
     pub(crate) wcet: u64,
     pub(crate) deadline: Option<u64>,
     pub(crate) offset: Option<u64>,
+    pub(crate) jitter: Option<u64>,
+    pub(crate) after: Option<&'static str>,
     pub(crate) stretch: Option<u64>,
     pub(crate) preemptible: Option<bool>,
     /// How often, and for how long in all.
     pub(crate) suspends: Option<(u8, u64)>,
     pub(crate) holds: Option<u64>,
+    /// Each named mutex, and its longest hold.
+    pub(crate) locks: Vec<(&'static str, u64)>,
     pub(crate) allowance: Option<u64>,
     pub(crate) benefit: Option<u32>,
     pub(crate) cost: Option<u32>,
@@ -61,6 +71,23 @@ impl Row {
             true => 0,
             false => self.stretch.unwrap_or(self.wcet),
         }
+    }
+
+    pub(crate) fn longest_hold(&self) -> u64 {
+        let named = self.locks.iter().map(|&(_, hold)| hold);
+        named.chain(self.holds).max().unwrap_or(0)
+    }
+
+    pub(crate) fn change_holds(&mut self, change: impl Fn(u64) -> u64) {
+        let named = self.locks.iter_mut().map(|(_, hold)| hold);
+        named
+            .chain(&mut self.holds)
+            .for_each(|hold| *hold = change(*hold));
+    }
+
+    /// Whether it is promised to be on time.
+    pub(crate) fn is_guaranteed(&self) -> bool {
+        !matches!(self.kind, Kind::BestEffort | Kind::Background)
     }
 
     /// Its share of the CPU.

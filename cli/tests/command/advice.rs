@@ -6,7 +6,7 @@ use fastrand::Rng;
 
 use crate::adm;
 
-const COLUMNS: [&str; 9] = [
+const COLUMNS: [&str; 10] = [
     "name",
     "kind",
     "period",
@@ -15,6 +15,7 @@ const COLUMNS: [&str; 9] = [
     "stretch",
     "preemptible",
     "holds",
+    "locks",
     "value",
 ];
 
@@ -22,6 +23,7 @@ type Table = Vec<[String; COLUMNS.len()]>;
 
 fn random_table(rng: &mut Rng) -> Table {
     let (count, load) = (rng.u64(2..7), rng.u64(30..160));
+    let names_mutexes = rng.bool();
     let row = |index| {
         let period = rng.choice([2000, 2500, 10_000, 15_000]).unwrap();
         let wcet = rng.u64(1..=period * load / 100 / count);
@@ -37,7 +39,15 @@ fn random_table(rng: &mut Rng) -> Table {
             sometimes(period / 4..=period),
             sometimes(1..=wcet),
             String::new(),
-            sometimes(1..=wcet),
+            if names_mutexes {
+                String::new()
+            } else {
+                sometimes(1..=wcet)
+            },
+            match sometimes(1..=wcet) {
+                hold if names_mutexes && !hold.is_empty() => format!("m{}:{hold}", index % 2),
+                _ => String::new(),
+            },
             rng.choice(["1", "1", "5", "9", "hard"]).unwrap().into(),
         ]
     };
@@ -82,7 +92,7 @@ fn advice_makes_a_refused_set_feasible_and_protects_an_exposed_task() {
                     words.contains(&row[0]) || words.contains("every"),
                     "{words}"
                 );
-                let is_worded = words.contains(&row[column])
+                let is_worded = words.contains(row[column].rsplit(':').next().unwrap())
                     || ["preemptible", "%", "period", "best-effort"]
                         .iter()
                         .any(|it| words.contains(it));

@@ -93,8 +93,8 @@ fn input_over_the_limit_is_refused() {
         format!("name,period_ms,wcet_us\n{}", String::from_iter(rows))
     };
     adm("check", table(5000)).assert_bad_input("limit of 1000 rows");
-    assert_eq!(adm("check", table(adm::MAX_TASKS)).code, 0);
-    let (row, limit) = (adm::MAX_TASKS + 2, adm::MAX_TASKS);
+    assert_eq!(adm("check", table(128)).code, 0);
+    let (row, limit) = (130, 128);
     adm("check", table(limit + 1))
         .assert_bad_input(&format!("row {row}: task `t{limit}` does not fit"));
 }

@@ -138,3 +138,26 @@ fn bad_flags_are_refused() {
     let run = adm("simulate", TABLE);
     assert!(run.code == 1 && run.err.contains("`adm check` says what to change"));
 }
+
+#[test]
+fn a_flooded_service_and_a_best_effort_task_leave_the_others_on_time() {
+    let table = "name,kind,period_ms,wcet_ms\nradio,service,2,0.2\npid,,10,5\nplot,best-effort,5,4\nuart,interrupt,1,0.01";
+    assert_eq!(
+        adm("check --preemptible --json", table).json()["load"],
+        0.61
+    );
+    let run = |flags| {
+        adm(
+            &format!("simulate --json --preemptible --for 100ms {flags}"),
+            table,
+        )
+        .json()
+    };
+    let (calm, flood) = (run(""), run("--stuck radio"));
+    assert_eq!(figure(&calm, "pid", "late"), [0; 3]);
+    assert!(figure(&calm, "plot", "late")[2] > 0);
+    // The service takes three budgets in that time, and the interrupts the rest.
+    assert!(figure(&calm, "pid", "worst_response_us")[2] > 5600);
+    let late = figure(&flood, "pid", "late");
+    assert!(late[0] > 5 && late[2] == 0, "{late:?}");
+}

@@ -157,3 +157,39 @@ fn flags_settle_what_the_table_leaves_open() {
         check(CLEAN)
     );
 }
+
+#[test]
+fn named_mutexes_block_only_those_who_share_them() {
+    let table = |locks| {
+        format!("name,period_us,wcet_us,locks\npid,1000,100,bus:10\nlog,9000,800,\"{locks}\"")
+    };
+    let blocking = |locks| {
+        adm("check --preemptible --json", table(locks)).json()["tasks"][0]["blocking_us"].clone()
+    };
+    assert_eq!(blocking("flash:700"), 0);
+    for locks in [
+        "bus:250",
+        "flash:700 bus:250",
+        "bus: 0,25 ms, flash: 700",
+        "my flash:700 us; bus:250us;",
+    ] {
+        assert_eq!(blocking(locks), 250, "{locks}");
+    }
+    check(table("bus")).assert_bad_input("row 3, column \"locks\": \"bus\" is not of the form");
+    check(table("bus:25000")).assert_bad_input("put its own unit after it");
+    check(table("bus:1; bus:2")).assert_bad_input("row 3: task `log` lists a mutex twice");
+}
+
+#[test]
+fn a_task_can_come_after_another_of_the_table() {
+    let table = |after| {
+        format!("name,rate_hz,wcet_us,value,after\nmotors,300,100,9,{after}\ngyro,300,50,1,")
+    };
+    let demand = |after| {
+        adm("check --preemptible --json", table(after)).json()["tasks"][0]["demand_us"].clone()
+    };
+    assert_eq!([demand(""), demand("gyro")], [100, 150]);
+    check(table("giro")).assert_bad_input(
+        "row 2, column \"after\": no task is named \"giro\"; the nearest is \"gyro\"",
+    );
+}

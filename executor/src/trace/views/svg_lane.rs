@@ -57,11 +57,18 @@ fn draw_name_and_verdict(pen: &mut Pen<'_, '_>, trace: &Trace, lane: &Lane) -> f
     }
     let class = if late > 0 { "bad" } else { "name" };
     pen.text(pen.left - 10.0, class, "end", &name)?;
+    // The jobs that wait behind a late one are not on record yet, and may be late too.
+    let is_behind = (lane.jobs.last()).is_some_and(|job| job.missed.is_some() && job.end.is_none());
+    let more = if is_behind && !trace.is_version_1 {
+        "+"
+    } else {
+        ""
+    };
     let verdict = match late {
         0 if lane.jobs.is_empty() => return Ok(()),
         0 if trace.is_partial => "on time?",
         0 => "on time",
-        _ => return pen.text(WIDTH - MARGIN, class, "end", &format!("{late} late")),
+        _ => return pen.text(WIDTH - MARGIN, class, "end", &format!("{late}{more} late")),
     };
     pen.text(WIDTH - MARGIN, "note", "end", verdict)
 }
