@@ -104,6 +104,9 @@ pub(crate) fn aligned(rows: &[Vec<String>]) -> String {
     text
 }
 
+/// A sentence with more names is hard to read.
+pub(crate) const MOST_NAMES: usize = 12;
+
 /// Names in a sentence.
 pub(crate) fn listed(names: impl IntoIterator<Item = &'static str>) -> String {
     let names = Vec::from_iter(

@@ -1,172 +1,17 @@
-//! What to change. Each piece of advice is found by trial, and the analysis has accepted the very
-//! table that it gives. It is the mildest of its kind that the search met, and may not be the best.
+//! The kinds of change that can mend a set, and the words for them.
 
 use adm::Value;
-use serde::Serialize;
 
-use crate::sheet::listed;
+use super::search::{Advice, Goal, Search, mildest};
+use crate::sheet::MOST_NAMES;
 use crate::system::{System, value};
-use crate::table::column::Column;
 use crate::table::number::with_unit;
 use crate::table::row::{Kind, Row};
 
-/// Each of so many changes is tried for whether the others are enough.
-const MOST_TRIED_SINGLY: usize = 16;
 /// No period is made longer than this many times.
 const MOST_SLOWDOWN: u64 = 16;
 
-#[derive(Clone, Copy)]
-pub(super) enum Goal {
-    Feasible,
-    /// Every task is protected.
-    Protected,
-}
-
-#[derive(Serialize)]
-pub(super) struct Advice {
-    pub(super) text: String,
-    changes: Vec<Change>,
-}
-
-/// The new text of a cell.
-#[derive(Serialize)]
-struct Change {
-    task: &'static str,
-    column: &'static str,
-    value: String,
-}
-
-/// The cells in which two rows differ.
-fn changes(old: &Row, new: &Row) -> impl Iterator<Item = Change> + use<> {
-    let cells = |row: &Row| {
-        let locks = (row.locks.iter()).map(|&(name, hold)| format!("{name}:{}", with_unit(hold)));
-        [
-            (Column::Kind, Some(row.kind.word().into())),
-            (Column::Period, Some(with_unit(row.period))),
-            (Column::Wcet, Some(with_unit(row.wcet))),
-            (
-                Column::Deadline,
-                Some(with_unit(row.deadline.unwrap_or(row.period))),
-            ),
-            (Column::Stretch, row.stretch.map(with_unit)),
-            (
-                Column::Preemptible,
-                row.is_preemptible().then(|| "yes".into()),
-            ),
-            (Column::Holds, row.holds.map(with_unit)),
-            (Column::Locks, Some(locks.collect::<Vec<_>>().join("; "))),
-        ]
-    };
-    let task = new.name;
-    let changed = cells(new)
-        .into_iter()
-        .zip(cells(old))
-        .filter(|(new, old)| new != old);
-    changed.filter_map(move |((column, value), _)| {
-        Some(Change {
-            task,
-            column: column.name(),
-            value: value?,
-        })
-    })
-}
-
-/// The number nearest to `bad` for which `works`, or a round one near that. `None` if `good` fails.
-fn mildest(mut good: u64, mut bad: u64, works: impl Fn(u64) -> bool) -> Option<u64> {
-    if !works(good) {
-        return None;
-    }
-    let worst = bad;
-    while good.abs_diff(bad) > (good / 200).max(1) {
-        let middle = good.midpoint(bad);
-        *if works(middle) { &mut good } else { &mut bad } = middle;
-    }
-    let step = 10u64.pow(good.max(10).ilog10() - 1);
-    let mut round = [good / step * step, good.next_multiple_of(step)];
-    round.sort_by_key(|number| number.abs_diff(worst));
-    Some(
-        round
-            .into_iter()
-            .find(|&number| number == good || works(number))
-            .unwrap_or(good),
-    )
-}
-
-struct Search<'a> {
-    system: &'a System,
-    goal: Goal,
-}
-
 impl Search<'_> {
-    fn is_met(&self, system: &System) -> bool {
-        system.analyse().is_ok_and(|set| match self.goal {
-            Goal::Feasible => true,
-            Goal::Protected => set
-                .iter()
-                .all(|task| task.is_protected() || task.is_best_effort()),
-        })
-    }
-
-    fn edited(&self, rows: &[usize], edit: impl Fn(&mut Row)) -> System {
-        let mut system = self.system.clone();
-        rows.iter()
-            .for_each(|&index| edit(&mut system.tasks[index]));
-        system
-    }
-
-    /// The rows for which `need` is above zero, with the largest need first.
-    fn by_need(&self, need: impl Fn(&Row) -> u64) -> Vec<usize> {
-        let tasks = &self.system.tasks;
-        let mut rows = Vec::from_iter((0..tasks.len()).filter(|&index| need(&tasks[index]) > 0));
-        rows.sort_by_key(|&index| std::cmp::Reverse(need(&tasks[index])));
-        rows
-    }
-
-    /// Makes the edit in as few of `rows` as will do, the first before the last.
-    fn fewest(&self, rows: &[usize], edit: impl Fn(&mut Row)) -> Option<System> {
-        let works = |rows: &[usize]| self.is_met(&self.edited(rows, &edit));
-        let first = |count: u64| &rows[..rows.len().min(count as usize)];
-        let mut rows = first(mildest(rows.len() as u64, 0, |count| works(first(count)))?).to_vec();
-        for index in (0..rows.len()).rev().take(MOST_TRIED_SINGLY) {
-            let without = [&rows[..index], &rows[index + 1..]].concat();
-            if works(&without) {
-                rows = without;
-            }
-        }
-        Some(self.edited(&rows, edit))
-    }
-
-    /// Finds the mildest number for the edit, and then the fewest rows.
-    fn tuned(
-        &self,
-        rows: &[usize],
-        (good, bad): (u64, u64),
-        edit: impl Fn(&mut Row, u64),
-    ) -> Option<(System, u64)> {
-        let works = |number| self.is_met(&self.edited(rows, |row| edit(row, number)));
-        let number = mildest(good, bad, works)?;
-        Some((self.fewest(rows, |row| edit(row, number))?, number))
-    }
-
-    /// `words` is given the names of the tasks that are changed.
-    fn advice(&self, changed: &System, words: impl Fn(String) -> String) -> Option<Advice> {
-        let pairs = || {
-            self.system
-                .tasks
-                .iter()
-                .zip(&changed.tasks)
-                .filter(|(old, new)| old != new)
-        };
-        let names = match pairs().count() {
-            count if count == changed.tasks.len() && count > 2 => "every task".into(),
-            _ => listed(pairs().map(|(row, _)| row.name)),
-        };
-        self.is_met(changed).then(|| Advice {
-            text: words(names),
-            changes: pairs().flat_map(|(old, new)| changes(old, new)).collect(),
-        })
-    }
-
     /// Caps a time that `length` gives of each task.
     fn capped(
         &self,
@@ -182,6 +27,13 @@ impl Search<'_> {
             }
         };
         let (changed, time) = self.tuned(&rows, (1, longest), edit)?;
+        let pairs = self.system.tasks.iter().zip(&changed.tasks);
+        if pairs.filter(|(old, new)| old != new).count() > MOST_NAMES {
+            let all = self.edited(&rows, |row| edit(row, time));
+            return self.advice(&all, |_| {
+                format!("{words} of every task to at most {}", with_unit(time))
+            });
+        }
         self.advice(&changed, |names| {
             format!("{words} of {names} to {}", with_unit(time))
         })
@@ -244,7 +96,25 @@ impl Search<'_> {
         })
     }
 
-    /// The last resort: a faster processor, after `first` has changed each task.
+    /// The last resort, which also makes room for the times that are not the tasks' own.
+    fn all_slower(&self) -> Option<Advice> {
+        let rows = self.by_need(|row| row.period);
+        let scaled = |percent: u64| {
+            let scale = |time: u64| time.saturating_mul(percent).div_ceil(100);
+            self.edited(&rows, |row| {
+                (row.period, row.hertz, row.deadline) =
+                    (scale(row.period), None, row.deadline.map(scale));
+            })
+        };
+        let mut percents = (1..=12).map(|doublings| 100 << doublings);
+        let works = |percent| self.is_met(&scaled(percent));
+        let percent = mildest(percents.find(|&percent| works(percent))?, 100, works)?;
+        self.advice(&scaled(percent), |_| {
+            format!("lengthen every task's period and deadline to {percent}% of what it is")
+        })
+    }
+
+    /// A faster processor, after `first` has changed each task.
     fn all_lighter(&self, first: fn(&mut Row), words: &str) -> Option<Advice> {
         let rows = Vec::from_iter(0..self.system.tasks.len());
         let scaled = |percent: u64| {
@@ -309,6 +179,7 @@ pub(super) fn advise(system: &System, goal: Goal, victims: &[&str]) -> Vec<Advic
         advice.extend(search.capped(either, both, "cut any longer stretch and mutex hold"));
         let preemptible = |row: &mut Row| row.preemptible = Some(true);
         advice.extend(search.all_lighter(|_| {}, ""));
+        advice.extend(search.all_slower());
         if system.tasks.iter().any(|row| !row.is_preemptible()) {
             advice.extend(search.all_lighter(preemptible, "make every task preemptible, and "));
         }

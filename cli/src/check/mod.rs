@@ -3,6 +3,7 @@
 mod advice;
 mod report;
 mod rust;
+mod search;
 
 use report::Report;
 

@@ -1,11 +1,14 @@
 //! What `adm check` found, in each of its forms.
 
+use std::collections::HashSet;
+
 use adm::{SetError, Value};
 use serde_json::{Value as Json, json};
 
-use super::advice::{Advice, Goal, advise};
+use super::advice::advise;
+use super::search::{Advice, Goal};
 use crate::message::printable;
-use crate::sheet::{Datum, Sheet, aligned, listed};
+use crate::sheet::{Datum, MOST_NAMES, Sheet, aligned, listed};
 use crate::system::{Set, System, declare};
 use crate::table::row::{Kind, Row};
 
@@ -125,31 +128,28 @@ impl<'a> Report<'a> {
                 cause(error)
             ));
         }
-        for error in self.problems.iter().filter(|_| self.is_feasible()) {
-            let victim = at_risk(error);
-            let exposed = self
-                .problems
+        let mut victims = Vec::from_iter(
+            self.problems
                 .iter()
-                .filter(|other| at_risk(other) == victim);
-            let others = Vec::from_iter(exposed.map(SetError::task).filter(|&name| name != victim));
-            let first = if self
-                .problems
-                .iter()
-                .any(|it| it.task() == victim && at_risk(it) == victim)
-            {
-                victim
-            } else {
-                others[0]
+                .filter(|_| self.is_feasible())
+                .map(at_risk),
+        );
+        let mut seen = HashSet::new();
+        victims.retain(|&victim| seen.insert(victim));
+        for victim in victims {
+            let mut exposed =
+                Vec::from_iter(self.problems.iter().filter(|it| at_risk(it) == victim));
+            exposed.sort_by_key(|error| error.task() != victim);
+            lines.push(format!("T{}.", &cause(exposed[0])[1..]));
+            let others = match exposed.len() - 1 {
+                0 => continue,
+                count if count > MOST_NAMES => format!("{count} cheaper tasks"),
+                _ => listed(exposed[1..].iter().map(|error| error.task())),
             };
-            if error.task() == first {
-                lines.push(format!("T{}.", &cause(error)[1..]));
-                let others = listed(others.into_iter().filter(|&name| name != first));
-                let victim = listed([victim]);
-                lines.extend(
-                    (!others.is_empty())
-                        .then(|| format!("Then {victim} can take the time of {others}.")),
-                );
-            }
+            lines.push(format!(
+                "Then {} can take the time of {others}.",
+                listed([victim])
+            ));
         }
         let aim = match self.goal {
             Goal::Feasible => "makes the set feasible",
