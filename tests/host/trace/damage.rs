@@ -180,6 +180,21 @@ fn no_time_of_a_sound_version_1_dump_is_doubted() {
     }
 }
 
+/// The log with each check made to match, so that damage reaches what lies behind the checks.
+fn resealed(log: &[u8]) -> Vec<u8> {
+    let shift = |bits: u32, _| (bits >> 1) ^ ((bits & 1) * 0xedb8_8320);
+    let reseal = |line: &str| {
+        let (text, _) = line.split_once("@adm ")?.1.split_once('*')?;
+        let crc = (text.bytes()).fold(!0, |crc, byte| (0..8).fold(crc ^ u32::from(byte), shift));
+        Some(format!("@adm {text}*{:08X}", !crc))
+    };
+    let log = String::from_utf8_lossy(log);
+    let lines = log
+        .lines()
+        .map(|line| reseal(line).unwrap_or(line.into()) + "\n");
+    String::from_iter(lines).into()
+}
+
 /// `ADM_FUZZ=n` makes it `n` times as long.
 #[test]
 fn no_log_makes_the_reader_or_a_view_panic() {
@@ -198,6 +213,7 @@ fn no_log_makes_the_reader_or_a_view_panic() {
         "é",
         "18446744073709551615",
     ];
+    assert_eq!(recover(resealed(VERSION_2.as_bytes())), recover(VERSION_2));
     let mut drawn = 0;
     for seed in 0..400 * times {
         let mut rng = Rng::with_seed(seed);
@@ -213,6 +229,7 @@ fn no_log_makes_the_reader_or_a_view_panic() {
             let length = rng.choice([0, 1, 1, 60]).unwrap();
             log.splice(at..log.len().min(at + length), part);
         }
+        let log = if rng.bool() { resealed(&log) } else { log };
         for trace in Trace::recover(&log).into_iter().flatten() {
             roxmltree::Document::parse(&trace.to_svg()).unwrap();
             serde_json::from_str::<serde_json::Value>(&trace.to_json()).unwrap();

@@ -107,6 +107,8 @@ fn the_json_view_names_time_that_is_not_the_tasks_own() {
 fn a_legend_names_only_what_is_drawn() {
     let trace = endless_loop(|_| {}).trace();
     assert_eq!(marks(&trace, OF_ISOLATION), [2, 6, 2, 2, 2]);
+    // The jobs behind the one that never ends are late too, and are not on record.
+    assert!(trace.to_svg().contains(">1+ late<"));
     let early = trace.between(Instant::MIN, Instant::from_millis(10));
     assert_eq!(marks(&early, OF_ISOLATION), [2, 2, 0, 0, 0]);
     assert_eq!(marks(&early, ["miss", "overload", "run"]), [0, 0, 2]);
