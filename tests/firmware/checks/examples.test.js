@@ -8,7 +8,7 @@ import { basename } from 'node:path';
 import { test } from 'node:test';
 import { EXAMPLES, ROOT, TARGET, emulate, execute } from './harness.js';
 
-for (const name of ['blinky', 'motor', 'inside_embassy']) {
+for (const name of ['blinky', 'motor', 'flight', 'inside_embassy']) {
   test(`emulate ${name}`, (t) => t.diagnostic(emulate(name).trimEnd().split('\n').at(-1) ?? ''));
 }
 
