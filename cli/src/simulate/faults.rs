@@ -32,17 +32,18 @@ pub(super) struct Faults {
     pub(super) chance: f64,
 }
 
+const FAULTS: &str = "Faults, each of which can be repeated";
+
 #[derive(clap::Args)]
-#[command(next_help_heading = "Faults, each of which can be repeated")]
 pub(super) struct FaultFlags {
     /// A task's jobs take longer: by a time, as in pid=2ms, or to a share of the WCET, as in pid=300%
-    #[arg(long, value_name = "TASK=AMOUNT")]
+    #[arg(long, value_name = "TASK=AMOUNT", help_heading = FAULTS)]
     overrun: Vec<String>,
     /// A task's job never ends
-    #[arg(long, value_name = "TASK")]
+    #[arg(long, value_name = "TASK", help_heading = FAULTS)]
     stuck: Vec<String>,
     /// A sporadic task's jobs arrive this close together, as in radio=1ms
-    #[arg(long, value_name = "TASK=GAP")]
+    #[arg(long, value_name = "TASK=GAP", help_heading = FAULTS)]
     early: Vec<String>,
     /// Strike only jobs that arrive in this time, as in 100ms..400ms or 2s..
     #[arg(long, value_name = "FROM..TO", value_parser = range_flag, help_heading = "When faults strike")]

@@ -16,7 +16,7 @@ use indicatif::{ProgressBar, ProgressStyle};
 use faults::FaultFlags;
 use run::{Outcome, Trial};
 
-use crate::message::{printable, tell};
+use crate::message::{printable, tell, warn};
 use crate::sheet::Sheet;
 use crate::source::Source;
 use crate::system::{Set, System};
@@ -144,6 +144,11 @@ impl Simulate {
             trial: &trial,
             outcomes: &outcomes,
         };
+        for name in report.unstruck() {
+            warn(format!(
+                "the fault of {name:?} made no job overrun in this run"
+            ));
+        }
         self.print(&report.sheet(), || report.to_text())?;
         if let Some(path) = &self.svg {
             self.source.input.save_other(path, &picture(&outcomes))?;

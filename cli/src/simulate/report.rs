@@ -58,6 +58,20 @@ impl Report<'_> {
         !self.trial.faults.of_tasks[index].is_none()
     }
 
+    /// The tasks that were to overrun and never did, so that a run with no late job shows nothing.
+    pub(super) fn unstruck(&self) -> impl Iterator<Item = &'static str> {
+        let tasks = self
+            .system
+            .tasks
+            .iter()
+            .zip(&self.trial.faults.of_tasks)
+            .enumerate();
+        tasks.filter_map(|(index, (row, trouble))| {
+            let is_meant = trouble.is_stuck || trouble.overrun.is_some();
+            (is_meant && self.stats(index).all(|stats| stats.overruns() == 0)).then_some(row.name)
+        })
+    }
+
     fn counts(&self) -> String {
         let policies = POLICIES.map(|(_, name)| name);
         let title = format!("in {} ms", millis(self.trial.length));

@@ -76,6 +76,11 @@ fn faults_strike_the_jobs_that_the_flags_say() {
         [10; 3]
     );
     assert_eq!(of("--early <brake>=5ms", "<brake>", "jobs")[0], 20);
+    let missed = adm(
+        "simulate --preemptible --stuck <brake> --during 1ms..9ms",
+        TABLE,
+    );
+    assert!(missed.err.contains("made no job overrun"));
     let by_chance = of("--overrun log=200% --chance 30%", "log", "overruns");
     assert!((15..45).contains(&by_chance[0]) && by_chance == [by_chance[0]; 3]);
     assert!((6500..8500).contains(&of("--least 50%", "log", "cpu_time_us")[0]));
