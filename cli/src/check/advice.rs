@@ -97,11 +97,12 @@ impl Search<'_> {
     }
 
     /// The last resort, which also makes room for the times that are not the tasks' own.
-    fn all_slower(&self) -> Option<Advice> {
-        let rows = self.by_need(|row| row.period);
+    fn all_slower(&self, first: fn(&mut Row), words: &str) -> Option<Advice> {
+        let rows = Vec::from_iter(0..self.system.tasks.len());
         let scaled = |percent: u64| {
             let scale = |time: u64| time.saturating_mul(percent).div_ceil(100);
             self.edited(&rows, |row| {
+                first(row);
                 (row.period, row.hertz, row.deadline) =
                     (scale(row.period), None, row.deadline.map(scale));
             })
@@ -110,7 +111,7 @@ impl Search<'_> {
         let works = |percent| self.is_met(&scaled(percent));
         let percent = mildest(percents.find(|&percent| works(percent))?, 100, works)?;
         self.advice(&scaled(percent), |_| {
-            format!("lengthen every task's period and deadline to {percent}% of what it is")
+            format!("{words}lengthen every task's period and deadline to {percent}% of what it is")
         })
     }
 
@@ -177,11 +178,16 @@ pub(super) fn advise(system: &System, goal: Goal, victims: &[&str]) -> Vec<Advic
             }
         };
         advice.extend(search.capped(either, both, "cut any longer stretch and mutex hold"));
-        let preemptible = |row: &mut Row| row.preemptible = Some(true);
-        advice.extend(search.all_lighter(|_| {}, ""));
-        advice.extend(search.all_slower());
-        if system.tasks.iter().any(|row| !row.is_preemptible()) {
-            advice.extend(search.all_lighter(preemptible, "make every task preemptible, and "));
+        for last_resort in [Search::all_lighter, Search::all_slower] {
+            let preemptible = |row: &mut Row| row.preemptible = Some(true);
+            advice.extend(last_resort(&search, |_| {}, ""));
+            if system.tasks.iter().any(|row| !row.is_preemptible()) {
+                advice.extend(last_resort(
+                    &search,
+                    preemptible,
+                    "make every task preemptible, and ",
+                ));
+            }
         }
     }
     advice
