@@ -42,7 +42,7 @@ impl Output {
 
 /// Flies once, and gives the claims that have failed and an account of the flight.
 fn fly(seed: u64, hertz: u32, fault: Option<Fault>) -> (Vec<&'static str>, String) {
-    let mut sim = Sim::new(&TASKS);
+    let mut sim = Sim::seeded(&TASKS, seed);
     sim.charge_costs();
     fault.into_iter().for_each(|fault| sim.inject(fault));
     let (gyro, radio, motors) = (Input::default(), Input::default(), Output::default());

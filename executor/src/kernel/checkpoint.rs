@@ -9,6 +9,7 @@ use super::current;
 use super::state::{Again, Kernel};
 use crate::model::time::Ticks;
 use crate::policy::ranks::RankSet;
+use crate::policy::stats::MEASURES;
 use crate::sync::in_use::SPORADIC_JOBS;
 use crate::task::header::TaskHeader;
 use crate::task::platform::HAS_INTERRUPTS;
@@ -38,7 +39,13 @@ impl Future for Checkpoint {
     #[inline]
     fn poll(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<()> {
         let is_clear = || current::with_shared(|it| it.all_clear.load(Relaxed)) == Some(true);
-        if HAS_INTERRUPTS && is_clear() || !gives_way(cx.waker(), self.0) {
+        if HAS_INTERRUPTS && is_clear() {
+            if MEASURES {
+                current::try_with(Kernel::clock_checkpoint);
+            }
+            return Poll::Ready(());
+        }
+        if !gives_way(cx.waker(), self.0) {
             return Poll::Ready(());
         }
         self.0 = Stop::Resumed;
@@ -97,7 +104,19 @@ impl Kernel {
 
     /// A checkpoint, for a task that has time still to burn.
     pub(crate) fn should_give_way(&mut self) -> bool {
-        !(HAS_INTERRUPTS && self.shared.all_clear.load(Relaxed)) && self.let_in(Stop::Burning)
+        if !(HAS_INTERRUPTS && self.shared.all_clear.load(Relaxed)) {
+            return self.let_in(Stop::Burning);
+        }
+        if MEASURES {
+            self.clock_checkpoint();
+        }
+        false
+    }
+
+    /// Ends the stretch at a checkpoint that has nothing else to do.
+    #[inline(never)]
+    fn clock_checkpoint(&mut self) {
+        self.end_stretch_at(self.clock() as usize);
     }
 
     /// A clock by which to burn time. Virtual time passes only for the task that burns it, and for

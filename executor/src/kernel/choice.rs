@@ -36,11 +36,22 @@ impl Kernel {
             None => self.handoffs = 0,
         }
         self.scheduler.dispatch(rank, self.blocked);
+        if self
+            .scheduler
+            .has_any([Reason::SetUp, Reason::MutexWait, Reason::Handoffs])
+        {
+            self.review_reasons();
+        }
+        chosen
+    }
+
+    /// Each of these has been raised by whatever brought it about.
+    #[inline(never)]
+    fn review_reasons(&mut self) {
         let is_starting = !(self.unstarted | self.awaiting_start).is_empty();
         self.scheduler.keep(Reason::SetUp, is_starting);
         (self.scheduler).keep(Reason::MutexWait, !self.blocked.is_empty());
         self.scheduler.keep(Reason::Handoffs, self.handoffs > 0);
-        chosen
     }
 
     fn choose_and_commit(&mut self) -> Option<&'static TaskHeader> {
@@ -57,9 +68,13 @@ impl Kernel {
     /// No guaranteed task is to run. Gives the best-effort one that is, or the holder for which it waits.
     #[inline]
     fn choose_best_effort(&mut self, running: RankSet) -> Option<&'static TaskHeader> {
-        if !BEST_EFFORT.get() {
-            return None;
-        }
+        BEST_EFFORT
+            .get_rare()
+            .then(|| self.share_leftover_time(running))?
+    }
+
+    #[inline(never)]
+    fn share_leftover_time(&mut self, running: RankSet) -> Option<&'static TaskHeader> {
         let ready = self.able_to_run(running);
         let tasks = self.scheduler.best_effort(ready | self.lenders(ready));
         let rank = (self.scheduler).choose_best_effort(tasks, self.is_background_ready(running))?;

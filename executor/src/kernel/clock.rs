@@ -82,7 +82,7 @@ impl Kernel {
     #[inline]
     pub(super) fn stretch(&self) -> Span {
         let length = self.clocked_stretch();
-        if HAS_INTERRUPTS && self.poll.has_unclocked_checkpoints {
+        if HAS_INTERRUPTS && !MEASURES && self.poll.has_unclocked_checkpoints {
             // All that is known is that no checkpoint has come since the alarm.
             return length.min(span(self.now().saturating_sub(self.alarm)));
         }
@@ -98,11 +98,21 @@ impl Kernel {
     /// The running task has let the executor in, at the last reading of the clock.
     #[inline]
     pub(super) fn end_stretch(&mut self) {
-        if self.is_preemptible() {
-            return;
+        if !self.is_preemptible() {
+            self.count_stretch(self.stretch(), self.now() as usize);
         }
-        let length = self.stretch();
-        self.stretch_from = self.now() as usize;
+    }
+
+    /// The same at a later time, by its low bits, up to which no one has been charged.
+    pub(super) fn end_stretch_at(&mut self, now: usize) {
+        if !self.is_preemptible() && self.is_polling() {
+            self.count_stretch(now.wrapping_sub(self.stretch_from), now);
+        }
+    }
+
+    #[inline(always)]
+    fn count_stretch(&mut self, length: Span, end: usize) {
+        self.stretch_from = end;
         self.measure_stretch(length);
         if self.scheduler.is_long_stretch(self.current.index(), length) {
             self.emit(EventKind::Surge(Surge::LongStretch));

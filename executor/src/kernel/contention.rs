@@ -24,8 +24,17 @@ const FREE_HANDOFFS: u16 = 1000;
 
 impl Kernel {
     /// Counts the poll that has just returned if it was a handoff, and otherwise ends the run of them.
-    #[inline(never)]
+    #[inline]
     pub(super) fn watch_contention(&mut self) {
+        // A task is set aside only in a run of handoffs.
+        if self.shared.has_wakes() || self.handoffs > 0 || self.is_handing_off() {
+            return self.follow_handoffs();
+        }
+        self.current.local.handoffs.set(0);
+    }
+
+    #[inline(never)]
+    fn follow_handoffs(&mut self) {
         if self.has_woken_another() && self.poll.again == Again::No && !self.poll.ends_job() {
             self.count_handoff();
         } else if !(self.is_preemptible() && self.follow_split_handoff()) {
@@ -42,7 +51,14 @@ impl Kernel {
     #[cold]
     fn count_handoff(&mut self) {
         let own = &self.current.local.handoffs;
-        let before = own.get();
+        let mut before = own.get();
+        // A service's job ends with no call, so one that passes each event on would count for ever.
+        // While it has budget, only the present run of handoffs counts.
+        if self.scheduler.is_service(self.current.index())
+            && self.running_slot().is_some_and(|it| it.is_within_wcet())
+        {
+            before = u16::from(before).min(self.handoffs) as u8;
+        }
         own.set(before.saturating_add(u8::from(self.handoffs > 0)));
         self.handoffs = self.handoffs.saturating_add(1);
         self.scheduler.raise(Reason::Handoffs);

@@ -186,6 +186,11 @@ impl<'a, O: Environment> Scheduler<'a, O> {
         self.reasons.set(reason, true);
     }
 
+    #[inline(always)]
+    pub(crate) fn has_any(&self, [a, b, c]: [Reason; 3]) -> bool {
+        self.reasons.has(a) | self.reasons.has(b) | self.reasons.has(c)
+    }
+
     /// Says whether a reason still holds, after a decision that has taken the long way.
     #[inline]
     pub(crate) fn keep(&mut self, reason: Reason, holds: bool) {
@@ -322,7 +327,7 @@ impl<'a, O: Environment> Scheduler<'a, O> {
     /// Works out the mode and the budgets, before a choice. The `busy` tasks are in the middle of a
     /// poll, or wait for a mutex.
     pub(crate) fn settle(&mut self, busy: RankSet) {
-        if O::has_best_effort() {
+        if self.reasons.has(Reason::BestEffort) && O::has_best_effort() {
             self.keep(Reason::BestEffort, false);
         }
         let mode = if self.is_overloaded() {

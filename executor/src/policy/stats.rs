@@ -182,7 +182,7 @@ impl Stats {
 
     /// The longest that the task was seen to keep the executor out.
     ///
-    /// Without `std`, a checkpoint with nothing to do reads no clock. There a stretch between two
+    /// Without `measure`, a checkpoint with nothing to do reads no clock. There a stretch between two
     /// checkpoints is seen only from the moment at which it delays a timed event.
     pub const fn longest_stretch(&self) -> Duration {
         duration(self.counts.longest_stretch)

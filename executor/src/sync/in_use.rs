@@ -49,6 +49,16 @@ impl InUse {
         }
     }
 
+    /// The same, for a part that few programs use. It stays out of the others' way where the flag
+    /// cannot be known, as for a set that is made at run time.
+    #[inline(always)]
+    pub(crate) fn get_rare(&self) -> bool {
+        self.get() && {
+            core::hint::cold_path();
+            true
+        }
+    }
+
     #[inline]
     pub(crate) fn get(&self) -> bool {
         self.0.load(Relaxed)

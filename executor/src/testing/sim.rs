@@ -324,8 +324,13 @@ fn shifted(plan: Plan<'_>, seed: u64) -> Vec<Entry> {
         .last()
         .map_or(0, |entry| entry.task.deadline as Ticks);
     for entry in ranked.iter_mut().filter(|_| seed != 0) {
-        let roll = Dice::for_phases(seed).roll(entry.position.into());
-        entry.task.offset += roll % entry.task.period.min(longest);
+        // The stages of a pipeline start together, so each is shifted as the first is.
+        let mut first = &*entry;
+        while let Some(earlier) = first.task.after.and_then(|name| plan.find(name)) {
+            first = &plan.entries[earlier];
+        }
+        let roll = Dice::for_phases(seed).roll(first.position.into());
+        entry.task.offset += roll % first.task.period.min(longest);
     }
     entries
 }

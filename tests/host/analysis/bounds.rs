@@ -5,7 +5,7 @@ use std::rc::Rc;
 use std::task::Poll;
 
 use adm::testing::Sim;
-use adm::{Config, EventKind, Instant, Mutex, OnLate, Task, TaskSet, Value, busy, sleep, us};
+use adm::{Config, EventKind, Instant, Mutex, OnLate, Task, TaskSet, Value, busy, ms, sleep, us};
 
 /// Computes in `count` stretches of this many microseconds.
 async fn stretches(count: u32, length: u64) {
@@ -293,4 +293,72 @@ fn a_waiter_whose_window_has_closed_pays_for_a_stuck_holder() {
     each_job(&mut sim, other, async |_| busy(us(5)));
     sim.run_for(us(1000));
     sim.report().assert_on_time(other);
+}
+
+#[test]
+fn a_job_waits_for_the_holder_that_its_holder_waits_for() {
+    let task = |name, start, locks| {
+        let task = Task::periodic(name, ms(10)).deadline(ms(9 - start));
+        task.offset(us(start))
+            .wcet(us(300))
+            .locks(locks)
+            .preemptible()
+    };
+    let top = task("top", 2, const { &[("a", us(1))] }.as_slice());
+    let both = task("both", 1, const { &[("a", us(20)), ("b", us(20))] });
+    let last = task("last", 0, const { &[("b", us(300))] });
+    let set = TaskSet::isolated([top, both, last]);
+    let mutexes = std::sync::Arc::new(["a", "b"].map(|name| Mutex::named(name, ())));
+    let mut sim = Sim::new(&set);
+    for (task, locked, hold) in [(top, 0..1, 1), (both, 0..2, 20), (last, 1..2, 300)] {
+        let mutexes = mutexes.clone();
+        crate::common::spawn_preemptible(&mut sim, task, async move {
+            adm::next_job().await;
+            let mut guards = Vec::new();
+            for mutex in &mutexes[locked] {
+                guards.push(mutex.lock().await);
+            }
+            busy(us(hold));
+        });
+    }
+    sim.run_for(ms(1));
+    assert_eq!(sim.stats(top).worst_response(), us(298 + 20 + 1));
+    assert_eq!(set.analysis(top).unwrap().blocking(), us(320));
+}
+
+#[test]
+fn a_services_job_waits_for_what_its_last_one_has_held_up() {
+    let urgent = Task::periodic("urgent", us(100)).wcet(us(30));
+    let driver = Task::service("driver", ms(1)).wcet(us(70));
+    let driver = driver.stretch(us(69));
+    let set = TaskSet::isolated([urgent.offset(us(32)), driver]);
+    let mut sim = Sim::new(&set);
+    sim.spawn(urgent, async {
+        loop {
+            adm::next_job().await;
+            busy(us(30));
+        }
+    });
+    sim.spawn(driver, async {
+        sleep(us(931)).await;
+        busy(us(69));
+        // It goes to sleep at the end of its period, and is woken at once.
+        let mut has_slept = false;
+        poll_fn(|cx| {
+            if std::mem::replace(&mut has_slept, true) {
+                return Poll::Ready(());
+            }
+            cx.waker().wake_by_ref();
+            Poll::Pending
+        })
+        .await;
+        busy(us(2));
+        adm::checkpoint().await;
+        busy(us(68));
+    });
+    sim.run_for(ms(2));
+    // Alone it would meet one urgent job, and take 100 us.
+    let response = sim.stats(driver).worst_response();
+    assert_eq!(response, us(130));
+    assert!(response <= set.analysis(driver).unwrap().demand());
 }

@@ -107,7 +107,7 @@ fn the_table_marks_what_to_change_and_nothing_else() {
         }
     });
     sim.spawn(Task::background("guest"), async {
-        let _bus = Mutex::named("bus", ()).lock().await.to_owned();
+        drop(Mutex::named("bus", ()).lock().await);
         adm::busy(us(120));
         core::future::pending::<()>().await;
     });

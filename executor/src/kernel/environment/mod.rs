@@ -140,21 +140,21 @@ impl scheduler::Environment for Environment {
 
     #[inline]
     fn has_services() -> bool {
-        SERVICES.get()
+        SERVICES.get_rare()
     }
 
     #[inline]
     fn has_best_effort() -> bool {
-        BEST_EFFORT.get()
+        BEST_EFFORT.get_rare()
     }
 
     #[inline]
     fn has_uneven_arrivals() -> bool {
-        UNEVEN_ARRIVALS.get()
+        UNEVEN_ARRIVALS.get_rare()
     }
 
     #[inline]
     fn has_interrupt_load() -> bool {
-        INTERRUPT_LOAD.get()
+        INTERRUPT_LOAD.get_rare()
     }
 }

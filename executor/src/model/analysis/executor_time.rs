@@ -251,7 +251,8 @@ impl Plan<'_> {
         (tolls.switch, tolls.wake) = (switch + wake, prices.wake + prices.look(task));
         tolls.plain = 0;
         if !matches!(yields(task), Yields::Undeclared) {
-            tolls.checks = CHECKS_PER_JOB * (prices.check + switch);
+            // A service's budget is to hold it back, so it has no room for others' faults.
+            tolls.checks = CHECKS_PER_JOB * (prices.check + switch) * !task.is_service() as u64;
             tolls.payers = (Ranks::MAX >> (Ranks::BITS as usize - self.ranked)) & !(1 << rank);
         }
         tolls

@@ -24,7 +24,7 @@ pub(in crate::policy) struct Leftover {
 impl<O: Environment> Scheduler<'_, O> {
     #[inline(always)]
     pub(crate) fn is_best_effort(&self, index: usize) -> bool {
-        O::has_best_effort() && (self.plan.guaranteed..self.slots.len()).contains(&index)
+        index >= self.plan.guaranteed && index < self.slots.len() && O::has_best_effort()
     }
 
     /// Those of the `tasks` that are not best-effort.
@@ -75,6 +75,15 @@ impl<O: Environment> Scheduler<'_, O> {
         }
         leftover.next_decision = leftover.turn_ends;
         (!(background && leftover.is_backgrounds)).then_some(rank)
+    }
+
+    /// To the guaranteed tasks, the CPU rests while none of them is `chosen`, ready or `blocked`.
+    #[inline(never)]
+    pub(super) fn keep_best_effort_apart(&mut self, chosen: Option<usize>, blocked: RankSet) {
+        let waiting = self.guaranteed(self.ready | blocked);
+        if chosen.is_none_or(|rank| self.is_best_effort(rank)) && waiting.is_empty() {
+            self.rest();
+        }
     }
 
     /// Skips at one go all jobs that have arrived but the latest, and gives how many.

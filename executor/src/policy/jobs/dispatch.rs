@@ -143,13 +143,17 @@ impl<O: Environment> Scheduler<'_, O> {
 
     /// The most urgent of the `able` tasks that a new job of any less urgent one would have to wait for.
     fn unbeaten(&self, able: RankSet) -> usize {
-        let able = self.guaranteed(able);
         if self.reasons.has(Reason::Keys) || self.environment.hears_arrivals() {
             NO_RANK
         } else if self.has_open_books() {
-            self.first_sure_of_time(able)
+            self.first_sure_of_time(self.guaranteed(able))
         } else if self.closed.is_empty() || self.plan.config.escalation == Escalation::Step {
-            (able & !self.closed).first()
+            let first = (able & !self.closed).first();
+            if self.is_best_effort(first) {
+                NO_RANK
+            } else {
+                first
+            }
         } else {
             // Keys that move are worked out at each decision, so each arrival must be one.
             NO_RANK
@@ -161,13 +165,11 @@ impl<O: Environment> Scheduler<'_, O> {
     pub(crate) fn dispatch(&mut self, rank: Option<usize>, blocked: RankSet) {
         match rank {
             Some(rank) => self.ready.remove(rank),
-            None if self.guaranteed(self.ready | blocked).is_empty() => self.rest(),
+            None if (self.ready | blocked).is_empty() => self.rest(),
             None => {}
         }
-        if rank.is_some_and(|rank| self.is_best_effort(rank))
-            && self.guaranteed(self.ready | blocked).is_empty()
-        {
-            self.rest();
+        if O::has_best_effort() {
+            self.keep_best_effort_apart(rank, blocked);
         }
         let before = core::mem::replace(&mut self.running, rank.unwrap_or(NO_RANK));
         // The window of the job that loses the CPU stops sliding.
@@ -186,17 +188,22 @@ impl<O: Environment> Scheduler<'_, O> {
     }
 
     /// The earliest that the choice among the `able` tasks can change with no wake, or `Ticks::MAX`.
-    #[inline(never)]
+    #[inline]
     pub(crate) fn due(&self, able: RankSet) -> Ticks {
+        if self.reasons.has(Reason::BestEffort) && O::has_best_effort() {
+            return self.due_for_jobs(able).min(self.leftover.next_decision);
+        }
+        self.due_for_jobs(able)
+    }
+
+    #[inline(never)]
+    fn due_for_jobs(&self, able: RankSet) -> Ticks {
         let unbeaten = self.unbeaten(able);
         // A task that runs between its jobs must hear of its own next.
         let awaits_own = (self.slots.get(unbeaten))
             .is_some_and(|slot| (slot.phase, slot.source) == (Phase::Idle, Source::Period));
         let wait = self.timers.wait_before(unbeaten + usize::from(awaits_own));
-        let mut timer = self.time_after(wait);
-        if O::has_best_effort() && self.reasons.has(Reason::BestEffort) {
-            timer = timer.min(self.leftover.next_decision);
-        }
+        let timer = self.time_after(wait);
         if self.is_isolated() {
             timer.min(self.budget_due())
         } else {

@@ -60,8 +60,8 @@ impl<O: Environment> Scheduler<'_, O> {
         }
         let (response, deadline) = (span(self.now - slot.arrival), slot.entry.task.deadline);
         slot.stats.respond(response);
+        let is_excused = Self::is_excused(slot) && !slot.has(Mark::Missed);
         self.keep(Reason::Sliding, false);
-        let is_excused = self.is_excused(rank) && !self.slots[rank].has(Mark::Missed);
         if !is_excused {
             self.mark_delays(rank, response);
         }

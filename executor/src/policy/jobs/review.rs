@@ -4,7 +4,7 @@ use crate::model::time::{Span, Ticks, span};
 use crate::policy::event::{EventKind, Surge};
 use crate::policy::reasons::Reason;
 use crate::policy::scheduler::{Environment, NO_RANK, Scheduler};
-use crate::policy::slot::{Mark, Phase, Source};
+use crate::policy::slot::{Mark, Phase, Slot, Source};
 use crate::policy::stats::count;
 use crate::policy::timers::{FOREVER, REACH};
 
@@ -39,7 +39,7 @@ impl<O: Environment> Scheduler<'_, O> {
                 self.ready.insert(rank);
                 continue;
             }
-            let limit = match slot.dropped_at(self.now).filter(|_| O::drops_jobs()) {
+            let limit = match O::drops_jobs().then(|| slot.dropped_at(self.now)).flatten() {
                 Some((at, how)) if at <= self.now => {
                     self.drop_job(rank, at, how);
                     has_dropped = true;
@@ -48,7 +48,7 @@ impl<O: Environment> Scheduler<'_, O> {
                 Some((at, _)) => self.until(at),
                 None => FOREVER,
             };
-            if self.is_best_effort(rank) {
+            if slot.entry.task.is_best_effort && O::has_best_effort() {
                 break FOREVER;
             }
             break self.watch(rank).min(self.watch_backlog(rank)).min(limit);
@@ -58,7 +58,7 @@ impl<O: Environment> Scheduler<'_, O> {
         }
         let slot = &self.slots[rank];
         if (slot.phase, slot.source) == (Phase::Idle, Source::Period) && wait <= REACH {
-            let is_unchecked = self.is_best_effort(rank);
+            let is_unchecked = slot.entry.task.is_best_effort && O::has_best_effort();
             let quiet = if is_unchecked { REACH } else { slot.quiet };
             self.timers.set_release(rank, wait, quiet);
         } else {
@@ -94,10 +94,10 @@ impl<O: Environment> Scheduler<'_, O> {
     /// Reports what has happened to the job by now, and gives the wait for the next such thing.
     #[inline(never)]
     pub(super) fn watch(&mut self, rank: usize) -> Span {
-        if self.is_excused(rank) {
+        let mut slot = &mut self.slots[rank];
+        if Self::is_excused(slot) {
             return FOREVER;
         }
-        let mut slot = &mut self.slots[rank];
         let (entry, age) = (slot.entry, span(self.now - slot.arrival));
         let mut next = entry.demand + 1;
         if age >= next {
@@ -186,9 +186,17 @@ impl<O: Environment> Scheduler<'_, O> {
 
     /// The running task has just had `time`, and is over its WCET. It is reported once for each job,
     /// and between jobs once for each period.
+    #[inline]
+    pub(crate) fn overrun(&mut self, rank: usize, time: Span) {
+        let is_known = |slot: &Slot<'_>| slot.phase != Phase::Idle && slot.has(Mark::Overran);
+        if self.is_isolated() || O::has_services() || !self.slots.get(rank).is_some_and(is_known) {
+            self.count_excess(rank, time);
+        }
+    }
+
     #[cold]
     #[inline(never)]
-    pub(crate) fn overrun(&mut self, rank: usize, time: Span) {
+    fn count_excess(&mut self, rank: usize, time: Span) {
         if self.is_service(rank) {
             return self.overdraw(rank, time);
         }

@@ -8,7 +8,7 @@ use crate::model::time::{Span, Ticks};
 use crate::policy::event::{EventKind, Surge};
 use crate::policy::ranks::RankSet;
 use crate::policy::scheduler::{Environment, Scheduler};
-use crate::policy::slot::{Mark, Phase, Source};
+use crate::policy::slot::{Mark, Phase, Slot, Source};
 use crate::policy::stats::count;
 
 impl<O: Environment> Scheduler<'_, O> {
@@ -19,8 +19,8 @@ impl<O: Environment> Scheduler<'_, O> {
 
     /// Whether it is a service whose job has outlasted its budget.
     #[inline(always)]
-    pub(in crate::policy) fn is_excused(&self, rank: usize) -> bool {
-        self.is_service(rank) && self.slots[rank].has(Mark::Early)
+    pub(in crate::policy) fn is_excused(slot: &Slot<'_>) -> bool {
+        slot.has(Mark::Early) && O::has_services() && slot.entry.task.is_service()
     }
 
     /// Whether it is a service that must let all others go first. The books must be open.

@@ -133,8 +133,6 @@ impl Node {
     fn alerts_since(&self, start: Instant) -> Vec<(&'static str, EventKind)> {
         let events = self.sim.events().into_iter();
         let alerts = events.filter(|it| it.kind.is_alert() && it.at >= start);
-        // Services that pass each packet on are taken for contenders, as docs/systems.md says.
-        let alerts = alerts.filter(|it| it.kind != EventKind::Contention);
         alerts.map(|it| (it.task, it.kind)).collect()
     }
 }
