@@ -139,7 +139,7 @@ impl RunLoop {
 
     /// Runs the tasks as one poll of a future in another executor.
     ///
-    /// It keeps the CPU while tasks with deadlines want it, and gives way after each background poll.
+    /// It keeps the CPU while guaranteed tasks want it, and gives way after any other poll.
     pub(crate) fn poll_nested<F: Future>(
         &self,
         mut main: Pin<&mut F>,
@@ -152,7 +152,7 @@ impl RunLoop {
         let is_idle = self.enter(|| {
             loop {
                 match self.turn(port, &mut |cx| output = main.as_mut().poll(cx), || {}) {
-                    Some(task) if task.rank().is_some() => {}
+                    Some(task) if !self.kernel.borrow().is_on_leftover_time(task) => {}
                     polled => break polled.is_none(),
                 }
             }

@@ -1,5 +1,7 @@
 //! A task's start and end, whichever memory its future is in.
 
+use core::sync::atomic::Ordering::Relaxed;
+
 use super::state::Kernel;
 use crate::policy::reasons::Reason;
 use crate::sync::in_use::{INHERITANCE, SPORADIC_JOBS};
@@ -27,6 +29,14 @@ impl Kernel {
         }
     }
 
+    /// Whether the task has only the time that is left over, which it shares with an outer executor.
+    pub(super) fn is_on_leftover_time(&self, task: &TaskHeader) -> bool {
+        let scheduler = &self.scheduler;
+        task.rank().is_none_or(|rank| {
+            scheduler.is_best_effort(rank) || scheduler.has_outlasted_budget(rank)
+        })
+    }
+
     /// Every header but the main future's: by rank, and then those for background tasks.
     pub(crate) fn headers(&self) -> impl Iterator<Item = &'static TaskHeader> + use<> {
         let ranked = self.scheduler.environment.headers.iter();
@@ -50,9 +60,13 @@ impl Kernel {
     pub(crate) fn launch(&mut self, task: &'static TaskHeader, body: Body) {
         task.set_body(body);
         if self.scheduler.is_service(task.index()) {
-            // It has no set-up code, since that is outside any budget.
+            // It has no set-up code, since that is outside any budget. Its first job dates from
+            // when the spawner lets the executor in.
             self.scheduler.start_service(task.index());
-        } else if let Some(rank) = task.rank() {
+            task.timed.store(false, Relaxed);
+            return task.wake();
+        }
+        if let Some(rank) = task.rank() {
             self.unstarted.insert(rank);
             self.scheduler.raise(Reason::SetUp);
         }

@@ -110,7 +110,8 @@ impl<const N: usize> Executor<N> {
     /// As [`run`](Self::run), as one future in another executor, such as Embassy's thread or
     /// interrupt executor.
     ///
-    /// It keeps the CPU while any task with a deadline is ready. Declare the longest poll of the
+    /// It keeps the CPU while any guaranteed task is ready, but for a service beyond its budget.
+    /// Declare the longest poll of the
     /// outer executor's other tasks as a [`critical_section`](crate::Config::critical_section).
     /// Cancelling it drops every task. It needs one of embassy-time's `generic-queue-N` features.
     ///

@@ -329,7 +329,7 @@ fn a_job_waits_for_the_holder_that_its_holder_waits_for() {
 #[test]
 fn a_services_job_waits_for_what_its_last_one_has_held_up() {
     let urgent = Task::periodic("urgent", us(100)).wcet(us(30));
-    let driver = Task::service("driver", ms(1)).wcet(us(70));
+    let driver = Task::service("driver", ms(1)).wcet(us(69));
     let driver = driver.stretch(us(69));
     let set = TaskSet::isolated([urgent.offset(us(32)), driver]);
     let mut sim = Sim::new(&set);
@@ -354,11 +354,11 @@ fn a_services_job_waits_for_what_its_last_one_has_held_up() {
         .await;
         busy(us(2));
         adm::checkpoint().await;
-        busy(us(68));
+        busy(us(67));
     });
     sim.run_for(ms(2));
-    // Alone it would meet one urgent job, and take 100 us.
+    // Alone it would meet one urgent job, and take 99 us.
     let response = sim.stats(driver).worst_response();
-    assert_eq!(response, us(130));
+    assert_eq!(response, us(129));
     assert!(response <= set.analysis(driver).unwrap().demand());
 }

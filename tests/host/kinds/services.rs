@@ -1,8 +1,12 @@
 use std::cell::Cell;
+use std::pin::pin;
 use std::rc::Rc;
+use std::task::{Context, Waker};
 
 use adm::testing::{Fault, Sim};
-use adm::{Config, EventKind, Instant, Mode, Policy, Surge, Task, TaskSet, Value, ms, us};
+use adm::{
+    Config, EventKind, Executor, Instant, Mode, Policy, Surge, Task, TaskSet, Value, ms, us,
+};
 
 use crate::common::{assert_fails, idle_jobs, simulate, spawn_preemptible};
 
@@ -185,4 +189,50 @@ fn treating_a_service_as_a_task_with_jobs_names_the_fix() {
         new().inject(Fault::overrun(DRIVER, ms(1)))
     });
     assert_fails(&["Sim::interrupt"], || new().source(DRIVER));
+}
+
+#[test]
+fn a_slow_start_up_does_not_make_its_first_job_late() {
+    let mut sim = simulate(ISOLATED, &[DRIVER]);
+    sim.block_on(ms(50), async {
+        adm::busy(ms(10));
+        adm::spawn(DRIVER, core::future::pending::<()>()).unwrap();
+        adm::busy(ms(10));
+        adm::sleep(ms(1)).await;
+    });
+    assert_eq!((sim.stats(DRIVER).jobs(), sim.stats(DRIVER).late()), (1, 0));
+}
+
+#[test]
+fn an_outer_executor_gets_in_beside_a_flood_and_a_best_effort_overload() {
+    const HOG: Task = Task::periodic("hog", ms(1))
+        .wcet(ms(2))
+        .stretch(us(50))
+        .best_effort();
+    static TASKS: TaskSet<2> = TaskSet::isolated([DRIVER, HOG]);
+    static EXECUTORS: [Executor<2>; 2] = [const { Executor::new() }; 2];
+    for (executor, task) in EXECUTORS.iter().zip([DRIVER, HOG]) {
+        let polls = Rc::new(Cell::new(0));
+        let counted = polls.clone();
+        let mut nested = pin!(executor.run_nested(&TASKS, &adm::port::Embassy, async {
+            adm::spawn(task, async move {
+                // It ends at last, so that a failure is no hang.
+                while counted.replace(counted.get() + 1) < 2000 {
+                    adm::busy(us(50));
+                    embassy_futures::yield_now().await;
+                }
+            })
+            .unwrap();
+            core::future::pending::<()>().await;
+        }));
+        while polls.get() == 0 {
+            assert!(
+                (nested
+                    .as_mut()
+                    .poll(&mut Context::from_waker(Waker::noop())))
+                .is_pending()
+            );
+        }
+        assert!(polls.get() < 2000);
+    }
 }

@@ -23,7 +23,13 @@ impl<O: Environment> Scheduler<'_, O> {
         slot.has(Mark::Early) && O::has_services() && slot.entry.task.is_service()
     }
 
-    /// Whether it is a service that must let all others go first. The books must be open.
+    /// Whether it is a service that has been blamed in this period.
+    pub(crate) fn has_outlasted_budget(&self, rank: usize) -> bool {
+        let slot = &self.slots[rank];
+        self.is_service(rank) && (slot.has(Mark::Overran) || slot.has(Mark::OverBudget))
+    }
+
+    /// Whether it is a service that must let all others go first. The set must be isolated.
     #[inline]
     pub(crate) fn is_throttled(&self, rank: usize) -> bool {
         self.is_service(rank) && !self.has_budget(rank)
@@ -84,12 +90,11 @@ impl<O: Environment> Scheduler<'_, O> {
 
     /// The service's job has run out of budget. It gets a new one if the period has ended.
     pub(in crate::policy) fn renew(&mut self, rank: usize) {
-        let slot = &mut self.slots[rank];
+        let slot = &self.slots[rank];
         let Some(since) = self.now.checked_sub(slot.next) else {
             return;
         };
-        let has_waited = slot.has(Mark::Overran) || slot.has(Mark::OverBudget);
-        let at = if has_waited && since < slot.entry.task.period {
+        let at = if self.has_outlasted_budget(rank) && since < slot.entry.task.period {
             slot.next
         } else {
             self.now
