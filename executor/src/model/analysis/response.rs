@@ -35,6 +35,18 @@ pub(in crate::model) enum Weight {
     Budget,
 }
 
+/// The whole CPU.
+pub(super) const ONE: u128 = 1 << 64;
+
+/// A lower bound on the response of a job from the `share` that others take, `own / (1 - U)`, or
+/// else a time past the `limit`.
+pub(super) const fn least_response(own: Ticks, share: u128, limit: Ticks) -> Ticks {
+    if share >= ONE || own as u128 * share / (ONE - share) > limit as u128 {
+        return own + limit;
+    }
+    own + (own as u128 * share / (ONE - share)) as Ticks
+}
+
 impl Plan<'_> {
     /// The recurrence of a job of `rank` that goes after the tasks `ahead`, with no tolls.
     pub(in crate::model) const fn recurrence(
@@ -87,7 +99,7 @@ impl Plan<'_> {
             rounds += 1;
             // With the CPU full, the iteration would creep towards a distant deadline for ages.
             if rounds == 256 {
-                response = max(response, of.own + self.least_interference(of));
+                response = max(response, least_response(of.own, self.share(of), of.limit));
             }
         }
         response
@@ -199,10 +211,8 @@ impl Plan<'_> {
             .saturating_add(of.blocking.further_gaps)
     }
 
-    /// A lower bound on the interference in a response, from the share of the CPU that others take:
-    /// `R >= own / (1 - U)`.
-    const fn least_interference(&self, of: &Recurrence) -> Ticks {
-        const ONE: u128 = 1 << 64;
+    /// A lower bound on the share of the CPU that others take, in units of which [`ONE`] is all.
+    pub(super) const fn share(&self, of: &Recurrence) -> u128 {
         let budgets = matches!(of.weight, Weight::Budget);
         let (mut used, mut index) = (0, 0);
         while index < self.ranked {
@@ -225,11 +235,7 @@ impl Plan<'_> {
             used += load.wcet as u128 * ONE / load.gap as u128;
             index += 1;
         }
-        let own = of.own as u128;
-        if used >= ONE || own * used / (ONE - used) > of.limit as u128 {
-            return of.limit;
-        }
-        (own * used / (ONE - used)) as Ticks
+        used
     }
 
     /// The last time from `time` on up to which [`work`](Self::work) stays the same.

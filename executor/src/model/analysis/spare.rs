@@ -7,7 +7,7 @@
 
 use super::above;
 use super::blocking::{Blockers, Blocking};
-use super::response::Recurrence;
+use super::response::{ONE, Recurrence, least_response};
 use crate::model::limit::{MAX_TASKS, MOST_TASKS};
 use crate::model::plan::Plan;
 use crate::model::task::Yields;
@@ -215,6 +215,7 @@ impl Plan<'_> {
             time: of.limit,
         };
         let mut step = grown.is_none() as Ticks;
+        let (mut rounds, mut share) = (0, 0);
         while best.amount < limit {
             let wanted = next_try(best.amount, limit, step);
             // No time has more than the job's own slack, so only so many jobs can grow this much.
@@ -227,6 +228,23 @@ impl Plan<'_> {
             };
             let mut time = from;
             loop {
+                // With the CPU nearly full, the iteration would creep up to the first time that
+                // can bear this much.
+                rounds += 1;
+                if rounds == 8 {
+                    share = self.share(of);
+                }
+                if rounds == 8 || rounds > 8 && time == from {
+                    let (own, more) = match grown {
+                        None => (of.own + wanted, 0),
+                        Some((rank, _)) if self.entries[rank].task.suspensions > 0 => (of.own, 0),
+                        Some((rank, _)) => (
+                            of.own,
+                            wanted as u128 * ONE / self.entries[rank].task.period as u128,
+                        ),
+                    };
+                    time = max(time, min(least_response(own, share + more, latest), latest));
+                }
                 let (added, jobs) = match grown {
                     None => (wanted, 1),
                     Some((rank, _)) if self.entries[rank].task.suspensions == 0 => {
