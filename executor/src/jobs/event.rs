@@ -7,8 +7,10 @@ use core::task::{Context, Poll, Waker, ready};
 use pin_project_lite::pin_project;
 
 use super::delay::Delay;
-use crate::kernel::checkpoint::{Stop, come_back, gives_way};
-use crate::kernel::{Again, Kernel, Listening, current};
+use crate::kernel::checkpoint::{Stop, gives_way};
+use crate::kernel::environment::SIMULATES;
+use crate::kernel::{Again, Kernel, current};
+use crate::policy::jobs::Listening;
 
 /// Ends the current job, and makes the completion of `event` a sporadic task's next.
 ///
@@ -55,9 +57,9 @@ impl<F: Future> Future for JobOn<F> {
 
     fn poll(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<F::Output> {
         let this = self.project();
-        if this.output.is_none() {
+        let has_data = size_of::<F::Output>() > 0;
+        if has_data && !SIMULATES || this.output.is_none() {
             // A task that was preempted between its last job's end and this poll would hear no event.
-            let has_data = size_of::<F::Output>() > 0;
             let output = ready!(current::unpreempted(|| {
                 if this.listener.state == State::New {
                     ready!(this.listener.start(cx.waker(), has_data));
@@ -69,9 +71,13 @@ impl<F: Future> Future for JobOn<F> {
                 }
                 polled
             }));
+            let must_compete = !has_data && this.listener.must_compete;
+            if !(SIMULATES || must_compete) {
+                return Poll::Ready(output);
+            }
             *this.output = Some(output);
             ready!(this.delay.begin(cx.waker()));
-            if !has_data && this.listener.must_compete && gives_way(cx.waker(), Stop::Resumed) {
+            if must_compete && gives_way(cx.waker(), Stop::Resumed) {
                 return Poll::Pending;
             }
         }
@@ -100,22 +106,20 @@ impl Listener {
     #[inline(never)]
     fn start(&mut self, waker: &Waker, has_data: bool) -> Poll<()> {
         self.state = State::Asking;
-        if current::with(Kernel::listen_routinely) {
-            return Poll::Ready(());
+        let goes_on = current::with(|kernel| match kernel.listen(has_data) {
+            Listening::AfterGivingWay => Err(kernel.come_back(waker, Again::Interrupted)),
+            listening => Ok(listening == Listening::BeforeCompeting),
+        });
+        match goes_on {
+            Ok(must_compete) => self.must_compete = must_compete,
+            Err(is_own) => {
+                self.state = State::Waiting;
+                if !is_own {
+                    waker.wake_by_ref();
+                }
+                return Poll::Pending;
+            }
         }
-        self.start_in_full(waker, has_data)
-    }
-
-    #[cold]
-    #[inline(never)]
-    fn start_in_full(&mut self, waker: &Waker, has_data: bool) -> Poll<()> {
-        let listening = current::with(|kernel| kernel.listen_in_full(has_data));
-        if listening == Listening::AfterGivingWay {
-            self.state = State::Waiting;
-            come_back(waker, Again::Interrupted);
-            return Poll::Pending;
-        }
-        self.must_compete = listening == Listening::BeforeCompeting;
         Poll::Ready(())
     }
 

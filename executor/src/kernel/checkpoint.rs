@@ -10,7 +10,7 @@ use super::state::{Again, Kernel};
 use crate::model::time::Ticks;
 use crate::policy::ranks::RankSet;
 use crate::policy::stats::MEASURES;
-use crate::sync::in_use::SPORADIC_JOBS;
+use crate::sync::in_use::LISTENERS;
 use crate::task::header::TaskHeader;
 use crate::task::platform::HAS_INTERRUPTS;
 #[cfg(feature = "preempt")]
@@ -66,11 +66,7 @@ pub(crate) fn gives_way(waker: &Waker, at: Stop) -> bool {
 /// Has the task polled again. A waker that is not the task's own must be told as well.
 #[inline]
 pub(crate) fn come_back(waker: &Waker, why: Again) {
-    let is_own = current::try_with(|kernel| {
-        kernel.poll.again = why;
-        kernel.is_own(waker)
-    });
-    if is_own != Some(true) {
+    if current::try_with(|kernel| kernel.come_back(waker, why)) != Some(true) {
         waker.wake_by_ref();
     }
 }
@@ -96,6 +92,13 @@ pub(crate) fn burn(time: Ticks, interruptible: bool) -> Ticks {
 }
 
 impl Kernel {
+    /// As the function of this name. False if the caller must still wake `waker`.
+    #[inline]
+    pub(crate) fn come_back(&mut self, waker: &Waker, why: Again) -> bool {
+        self.poll.again = why;
+        self.is_own(waker)
+    }
+
     /// Whether a branch of the running task has given way in this poll.
     #[inline]
     pub(crate) fn has_given_way(&self) -> bool {
@@ -157,7 +160,7 @@ impl Kernel {
     #[inline(never)]
     pub(super) fn must_give_way(&mut self, at: Stop) -> bool {
         self.withdraw_offer();
-        if SPORADIC_JOBS.get() {
+        if LISTENERS.get() {
             self.catch_up_with_listener();
         }
         self.stretch_from = (self.now() as usize).wrapping_sub(self.stretch());

@@ -8,21 +8,12 @@ use super::state::{JobInPoll, Kernel};
 use crate::model::task::Kind;
 use crate::model::time::span;
 use crate::policy::event::{EventKind, Surge};
+use crate::policy::jobs::Listening;
 use crate::policy::reasons::Reason;
 use crate::policy::slot::{Phase, Slot, Source};
-use crate::sync::in_use::SPORADIC_JOBS;
+use crate::sync::in_use::{BACKLOGS, LISTENERS};
 use crate::task::backlog::Backlog;
-use crate::task::platform::serve_timers;
-
-/// When a task that has ended its job may poll the event of the next.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Listening {
-    Now,
-    /// That job would otherwise go on in the same stretch, without having competed.
-    AfterGivingWay,
-    /// Now, but if the event has happened already, its job must compete before it goes on.
-    BeforeCompeting,
-}
+use crate::task::platform::{HAS_INTERRUPTS, serve_timers};
 
 impl Kernel {
     /// The running task's slot, unless it is in the background.
@@ -125,7 +116,7 @@ impl Kernel {
         }
         if is_new || backlog.is_some() {
             self.charge();
-            SPORADIC_JOBS.set();
+            BACKLOGS.set();
             self.scheduler.start_backlog(rank);
         }
     }
@@ -146,22 +137,29 @@ impl Kernel {
         self.misuse("waits wrongly: periodic tasks use `next_job`, others `job_on` or a Trigger")
     }
 
-    /// Ends the job in hand, and has the running task's next wake count as an arrival. False if that
-    /// is left for [`listen_in_full`](Self::listen_in_full) to finish.
+    /// Ends the job in hand, and has the running task's next wake count as an arrival. The event
+    /// `has_data` unless its output is empty.
     #[inline]
-    pub(crate) fn listen_routinely(&mut self) -> bool {
-        let now = self.clock();
-        // A timer that is overdue must not be taken for an arrival in the past.
-        serve_timers(self.port, now);
+    pub(crate) fn listen(&mut self, has_data: bool) -> Listening {
+        let mut has_wakes = self.shared.has_wakes();
+        // With a rival either way, the time can wait until the poll returns.
+        let mut time = 0;
+        if !(HAS_INTERRUPTS && has_wakes) {
+            let now = self.clock();
+            // A timer that is overdue must not be taken for an arrival in the past.
+            serve_timers(self.port, now);
+            (time, has_wakes) = (span(now - self.now()), self.shared.has_wakes());
+        }
         self.current.timed.store(true, Relaxed);
         self.look_at_next_checkpoint();
-        let is_routine = self.simulation().is_none()
-            && !self.shared.has_wakes()
-            && self.scheduler.listen_routinely(span(now - self.now()));
-        if is_routine {
+        if self.simulation().is_none()
+            && !self.current.is_queued()
+            && let Some(listening) = self.scheduler.listen_routinely(time, has_wakes, has_data)
+        {
             self.poll.job = JobInPoll::Ended;
+            return listening;
         }
-        is_routine
+        self.listen_in_full(has_data)
     }
 
     /// Closes a job that was to last until the poll returned, since the executor must look before.
@@ -175,8 +173,9 @@ impl Kernel {
         }
     }
 
-    /// The event `has_data` unless its output is empty.
-    pub(crate) fn listen_in_full(&mut self, has_data: bool) -> Listening {
+    #[cold]
+    #[inline(never)]
+    fn listen_in_full(&mut self, has_data: bool) -> Listening {
         self.decide_again();
         self.charge();
         self.poll.job = JobInPoll::Unknown;
@@ -186,14 +185,12 @@ impl Kernel {
             self.misuse("must be sporadic, with no other source, to use `job_on`");
         }
         let had_job = slot.phase() == Phase::Begun;
-        // A message can wait, and is lost if it is taken and the wait is then cancelled. A pin's
-        // edge cannot wait, and is lost unless it is asked for at once.
-        let can_wait = has_data || slot.has_found_event_waiting();
+        let can_wait = slot.can_wait(has_data);
         if had_job {
             // Ending a job is progress, whoever else the task wakes.
             self.current.local.handoffs.set(0);
         }
-        SPORADIC_JOBS.set();
+        LISTENERS.set();
         self.scheduler.listen(rank);
         // If the executor has been in at this very instant, a new stretch is just beginning.
         let is_new_stretch = self.poll.has_checked_in && self.stretch_from == self.now() as usize;
@@ -256,11 +253,17 @@ impl Kernel {
     pub(crate) fn keep_listening(&mut self) {
         self.catch_up_with_listener();
         let rank = self.rank();
+        let slot = self.scheduler.slot(rank);
+        let was_unheard = slot.is(Phase::Idle, Source::Unheard);
         // A decision preempts a preemptible task, which is then polled again and comes back here.
-        if self.scheduler.slot(rank).phase() == Phase::Tentative {
+        if slot.phase() == Phase::Tentative {
             self.decide_again();
         }
         self.scheduler.keep_listening(rank);
+        if was_unheard {
+            // Its check would only wake the executor for nothing.
+            self.scheduler.review(rank);
+        }
     }
 
     /// The running task has dropped the wait for its event.

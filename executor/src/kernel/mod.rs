@@ -29,5 +29,4 @@ mod state;
 mod tasks;
 mod turn;
 
-pub(crate) use jobs::Listening;
 pub(crate) use state::{Again, Kernel, Memory};

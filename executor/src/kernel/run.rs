@@ -11,6 +11,7 @@ use adm_timer::Port;
 
 use super::state::{Kernel, Memory};
 use super::tasks::unbind;
+use crate::sync::in_use::ENDINGS;
 use crate::task::header::{Life, Step, TaskHeader};
 use crate::task::shared::Shared;
 
@@ -125,11 +126,11 @@ impl RunLoop {
         drop(kernel);
         // A future cannot be dropped while a poll of it is suspended.
         let is_mid_poll = || cfg!(feature = "preempt") && task.local.mid_poll.get();
-        let is_cancelled = task.local.cancelled.get() && !is_mid_poll();
+        let is_cancelled = task.local.cancelled.get() && !is_mid_poll() && ENDINGS.get();
         let step = if is_cancelled { Step::Drop } else { Step::Poll };
         let life = task.step(step).unwrap_or_else(|| poll_main(task, main));
         let mut kernel = self.kernel.borrow_mut();
-        if life == Life::Ended {
+        if life == Life::Ended && ENDINGS.get() {
             kernel.retire_for_good();
             return (kernel, false);
         }
@@ -167,6 +168,7 @@ impl RunLoop {
 
     /// Drops every task, and lets no more be spawned.
     pub(crate) fn shut_down(&self) {
+        ENDINGS.set();
         self.shared.nest(None);
         self.shared.set_running(None);
         self.kernel.borrow_mut().is_shutting_down = true;

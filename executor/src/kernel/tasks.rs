@@ -4,7 +4,7 @@ use core::sync::atomic::Ordering::Relaxed;
 
 use super::state::Kernel;
 use crate::policy::reasons::Reason;
-use crate::sync::in_use::{INHERITANCE, SPORADIC_JOBS};
+use crate::sync::in_use::{BACKLOGS, INHERITANCE};
 use crate::task::header::{Body, TaskHeader};
 use crate::task::platform;
 
@@ -122,7 +122,7 @@ impl Kernel {
 
 /// Frees the trigger of a task that has ended.
 pub(super) fn unbind(task: &TaskHeader) {
-    if SPORADIC_JOBS.get()
+    if BACKLOGS.get()
         && let Some(backlog) = task.local.backlog.take()
     {
         task.with_waker(|waker| backlog.unbind(waker));

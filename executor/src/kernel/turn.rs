@@ -14,6 +14,8 @@ use crate::model::time::{Span, Ticks};
 use crate::policy::event::EventKind;
 use crate::policy::jobs::Next;
 use crate::policy::scheduler::{Environment as _, NO_RANK};
+use crate::policy::slot::Source;
+use crate::sync::in_use::{ENDINGS, LISTENERS};
 use crate::task::header::{Life, TaskHeader};
 use crate::task::platform::serve_timers;
 use crate::task::shared::UNTIMED;
@@ -24,8 +26,7 @@ impl Kernel {
     pub(super) fn decide(&mut self, port: &dyn Port) -> Option<&'static TaskHeader> {
         serve_timers(port, self.now());
         self.poll = ThisPoll::NEW;
-        let woken = self.shared.has_wakes().then(|| self.drain_wakes(true));
-        let task = match woken.flatten() {
+        let task = match self.drain_wakes(true) {
             Some(task) => task,
             None => self.take_next()?,
         };
@@ -63,33 +64,36 @@ impl Kernel {
     #[inline]
     pub(super) fn take_in_wakes(&mut self) {
         serve_timers(self.port, self.now());
-        if self.shared.has_wakes() {
-            self.drain_wakes(false);
-        }
+        self.drain_wakes(false);
     }
 
     /// If the CPU `is_free`, a sporadic job that has no rival is given it at once, and is returned.
-    #[inline(never)]
+    /// Wakes that come meanwhile wait for the next turn, so that no flood of them holds this one up.
+    #[inline(always)]
     fn drain_wakes(&mut self, is_free: bool) -> Option<&'static TaskHeader> {
-        let Some((task, woken_at)) = self.shared.take_only() else {
-            self.drain_several_wakes();
-            return None;
-        };
-        let age = self.age(woken_at);
-        self.note_wake_in_poll(task);
-        if !self.scheduler.arrive_routinely(task.index(), age) {
-            self.wake(task, age);
-        } else if is_free && self.scheduler.take_newcomer() {
-            return Some(task);
-        } else {
-            self.scheduler.make_ready(task.index());
+        for _ in 0..self.shared.wakes().checked_sub(1)? {
+            self.take_in_wake(false);
         }
-        None
+        let is_taken = self.take_in_wake(is_free) || is_free && self.scheduler.take_unrivalled();
+        is_taken.then(|| self.header(self.scheduler.running()))?
     }
 
+    /// True if the task has been given the CPU.
     #[inline(never)]
-    fn drain_several_wakes(&mut self) {
-        (self.shared).drain(|task, woken_at| self.wake(task, self.age(woken_at)));
+    fn take_in_wake(&mut self, is_free: bool) -> bool {
+        let Some((task, woken_at)) = self.shared.take_wake() else {
+            return false;
+        };
+        let (age, index) = (self.age(woken_at), task.index());
+        self.note_wake_in_poll(task);
+        if !self.scheduler.arrive_routinely(index, age) {
+            self.wake(task, age);
+        } else if is_free && self.scheduler.take_newcomer(index) {
+            return true;
+        } else {
+            self.scheduler.queue_newcomer(index);
+        }
+        false
     }
 
     /// How long ago a wake was. It can be a little later than the last reading of the clock.
@@ -104,7 +108,6 @@ impl Kernel {
     /// Makes a task ready, for a wake that is this old.
     #[inline(never)]
     pub(super) fn wake(&mut self, task: &'static TaskHeader, age: Span) {
-        self.note_wake_in_poll(task);
         self.end_suspension(task, age);
         if self.scheduler.is_service(task.index()) {
             task.timed.store(false, Relaxed);
@@ -141,10 +144,28 @@ impl Kernel {
         if self.poll.again == Again::No {
             return self.suspend(time);
         }
-        if !self.pause_routinely(time, true) {
+        let is_routine = if self.poll.ends_job() {
+            LISTENERS.get() && self.give_way_routinely(time)
+        } else {
+            self.pause_routinely(time, true)
+        };
+        if !is_routine {
             self.retire_in_full(Life::Alive, time);
         }
         false
+    }
+
+    /// Ends the job of a task that has given way before it could listen for the next.
+    #[inline]
+    fn give_way_routinely(&mut self, time: Span) -> bool {
+        let is_unheard = (self.running_slot()).is_some_and(|it| it.source() == Source::Unheard);
+        let has_finished = is_unheard
+            && !self.poll.has_checked_in
+            && self.finish_routinely(time, self.clocked_stretch());
+        if has_finished {
+            self.scheduler.wait_to_listen();
+        }
+        has_finished
     }
 
     #[inline(never)]
@@ -255,7 +276,7 @@ impl Kernel {
         let ends_job =
             self.poll.ends_job() || self.scheduler.is_service(task.index()) && self.has_served();
         match (life, task.rank()) {
-            (Life::Ended, _) => self.end_task(task),
+            (Life::Ended, _) if ENDINGS.get() => self.end_task(task),
             (_, None) => self.queue_in_background(),
             (_, Some(rank)) => {
                 if again != Again::No {

@@ -5,12 +5,13 @@
 //! no account is kept, or while each faulty task is suspended or waits behind sound ones that owe it
 //! nothing. Turns are then routine again, until a faulty task is next in line, wakes or is due a grant.
 
-use super::budget::{Budget, Payer};
+use super::budget::Payer;
 use super::ranks::RankSet;
 use super::reasons::Reason;
 use super::scheduler::{Environment, NO_RANK, Scheduler};
 use super::slot::{Mark, Phase, Source};
 use crate::model::time::{Span, Ticks};
+use crate::sync::keep_rolled;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Books {
@@ -20,9 +21,8 @@ pub(super) enum Books {
     Open,
 }
 
-/// The accounts of all tasks, by rank.
-pub(super) struct Accounts<'a> {
-    pub(super) budgets: &'a mut [Budget],
+/// What the accounts of all tasks have in common.
+pub(super) struct Accounts {
     /// Tasks whose accounts do not follow from their jobs.
     pub(super) kept: RankSet,
     /// Tasks whose job awaits something other than a mutex of this executor.
@@ -42,11 +42,10 @@ pub(super) struct Accounts<'a> {
     is_strained: bool,
 }
 
-impl<'a> Accounts<'a> {
+impl Accounts {
     #[inline(always)]
-    pub(super) fn new(budgets: &'a mut [Budget]) -> Self {
+    pub(super) fn new() -> Self {
         Self {
-            budgets,
             kept: RankSet::EMPTY,
             suspended: RankSet::EMPTY,
             first_lender: NO_RANK,
@@ -118,7 +117,7 @@ impl<O: Environment> Scheduler<'_, O> {
         for rank in self.accounts.kept {
             self.grant(rank);
             let phase = self.slots[rank].phase;
-            let budget = &mut self.accounts.budgets[rank];
+            let budget = &mut self.slots[rank].budget;
             // This comes after shedding and grants, either of which would give it credit again.
             let needs_more = phase == Phase::Pending || self.accounts.burning == (rank, self.now);
             budget.needs_more |= needs_more && budget.left <= 0;
@@ -130,9 +129,9 @@ impl<O: Environment> Scheduler<'_, O> {
             }
         }
         let accounts = &mut self.accounts;
-        let lenders = accounts.budgets.iter_mut().take(first_with_budget);
-        for lender in lenders.skip(accounts.first_lender) {
-            lender.lent = 0;
+        for lender in accounts.first_lender..first_with_budget.min(self.slots.len()) {
+            keep_rolled();
+            self.slots[lender].budget.lent = 0;
         }
         accounts.first_lender = accounts.first_lender.max(first_with_budget);
         accounts.is_strained = is_strained || accounts.first_lender != NO_RANK;
@@ -146,7 +145,7 @@ impl<O: Environment> Scheduler<'_, O> {
         self.busy_period = self.busy_period.wrapping_add(1);
         for rank in self.accounts.kept {
             if self.slots[rank].phase == Phase::Idle {
-                let budget = &mut self.accounts.budgets[rank];
+                let budget = &mut self.slots[rank].budget;
                 (budget.left, budget.next_grant, budget.needs_more) = (0, 0, false);
                 if budget.excess == 0 && !active.contains(rank) {
                     self.accounts.kept.remove(rank);
@@ -184,7 +183,7 @@ impl<O: Environment> Scheduler<'_, O> {
         }
         let mut floor = 0;
         for rank in kept {
-            let (slot, budget) = (&self.slots[rank], &self.accounts.budgets[rank]);
+            let (slot, budget) = (&self.slots[rank], &self.slots[rank].budget);
             if slot.phase == Phase::Idle {
                 // A routine turn would release its next job with no look at its account, and
                 // would not forgive it.

@@ -10,10 +10,11 @@ use super::slot::{Mark, Phase};
 use super::stats::{Loans, count};
 use crate::model::task::Kind;
 use crate::model::time::{Span, Ticks};
+use crate::sync::keep_rolled;
 
 /// One task's account. `next_grant`, `left` and `needs_more` hold only while it is kept.
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Budget {
+pub(super) struct Budget {
     pub(super) next_grant: Ticks,
     /// What is left of the last grant. Below zero it is a debt, which the next grant repays.
     pub(super) left: isize,
@@ -32,7 +33,7 @@ pub(crate) struct Budget {
 }
 
 impl Budget {
-    pub(crate) const NEW: Self = Self {
+    pub(super) const NEW: Self = Self {
         next_grant: 0,
         left: 0,
         lent: 0,
@@ -108,7 +109,7 @@ impl<O: Environment> Scheduler<'_, O> {
             (_, Kind::Sporadic) if is_uneven => slot.next,
             _ => a_period_on,
         };
-        let budget = &mut self.accounts.budgets[rank];
+        let budget = &mut self.slots[rank].budget;
         ((budget.left, budget.needs_more), budget.next_grant) = (unspent, next_grant);
         self.accounts.kept.insert(rank);
     }
@@ -120,7 +121,7 @@ impl<O: Environment> Scheduler<'_, O> {
 
     /// What is left of the task's last grant.
     pub(super) fn left(&self, rank: usize) -> isize {
-        let (slot, budget) = (&self.slots[rank], &self.accounts.budgets[rank]);
+        let (slot, budget) = (&self.slots[rank], &self.slots[rank].budget);
         if self.is_kept(rank) {
             return budget.left;
         }
@@ -137,7 +138,7 @@ impl<O: Environment> Scheduler<'_, O> {
         if !self.is_kept(rank) || O::has_services() && phase == Phase::Idle {
             return phase != Phase::Idle;
         }
-        let budget = &self.accounts.budgets[rank];
+        let budget = &self.slots[rank].budget;
         match self.room_needed(rank) {
             _ if budget.left < 0 => false,
             Some(room) => budget.left >= room as isize,
@@ -174,12 +175,11 @@ impl<O: Environment> Scheduler<'_, O> {
             (Phase::Idle, true) if !slot.is_about_to_listen(0) => self.keep_account(rank),
             (Phase::Idle, _) | (_, true) => {}
             (_, false) => {
-                let budget = &mut self.accounts.budgets[rank];
                 if !slot.has(Mark::Suspended) {
                     slot.mark(Mark::Suspended);
-                    budget.suspended_for = 0;
+                    slot.budget.suspended_for = 0;
                 }
-                budget.drained_to = self.now as usize;
+                slot.budget.drained_to = self.now as usize;
                 self.accounts.suspended.insert(rank);
             }
         }
@@ -202,7 +202,7 @@ impl<O: Environment> Scheduler<'_, O> {
 
     /// Pays for a suspension up to now, and gives how long the job has been suspended in all.
     pub(super) fn drain(&mut self, rank: usize) -> Span {
-        let budget = &mut self.accounts.budgets[rank];
+        let budget = &mut self.slots[rank].budget;
         let now = self.now as usize;
         let time = now.wrapping_sub(core::mem::replace(&mut budget.drained_to, now));
         // Waiting longer than the budget lasts ends the task's credit, but makes no real debt.
@@ -217,7 +217,7 @@ impl<O: Environment> Scheduler<'_, O> {
         self.accounts.suspended.remove(rank);
         let loses = self.is_kept(rank) && !self.is_service(rank);
         if loses && (!waited || self.slots[rank].phase == Phase::Idle) {
-            let (entry, budget) = (self.slots[rank].entry, &mut self.accounts.budgets[rank]);
+            let (entry, budget) = (self.slots[rank].entry, &mut self.slots[rank].budget);
             // A job that needed the CPU only to end can outlast a grant that is meant for the next.
             if budget.next_grant == self.now + entry.task.period && budget.left > 0 {
                 budget.next_grant = self.now;
@@ -231,8 +231,8 @@ impl<O: Environment> Scheduler<'_, O> {
     /// owes what it has used.
     pub(super) fn account_for_withdrawal(&mut self, rank: usize) {
         self.keep_account(rank);
-        let (slot, budget) = (&self.slots[rank], &mut self.accounts.budgets[rank]);
-        let period = slot.entry.task.period;
+        let slot = &mut self.slots[rank];
+        let (period, budget) = (slot.entry.task.period, &mut slot.budget);
         let jitter = slot.entry.task.jitter as Ticks * Ticks::from(O::has_uneven_arrivals());
         let was_granted = budget.next_grant + jitter >= slot.arrival + period;
         if slot.phase == Phase::Tentative && was_granted && budget.left > 0 {
@@ -247,20 +247,20 @@ impl<O: Environment> Scheduler<'_, O> {
         let is_unpaid = !self.is_kept(rank) && self.slots[rank].phase == Phase::Idle;
         self.keep_account(rank);
         let was_runaway = self.is_runaway(rank);
-        let budget = &mut self.accounts.budgets[rank];
+        let budget = &mut self.slots[rank].budget;
         if is_unpaid {
             budget.left = budget.left.saturating_sub_unsigned(time);
         }
         budget.excess = budget.excess.saturating_add(time);
         if !was_runaway && self.is_runaway(rank) {
-            count(&mut self.accounts.budgets[rank].loans.runaways);
+            count(&mut self.slots[rank].budget.loans.runaways);
             self.emit(EventKind::Runaway, rank);
         }
     }
 
     pub(super) fn is_runaway(&self, rank: usize) -> bool {
         let allowance = self.slots[rank].entry.task.allowed_excess();
-        self.accounts.budgets[rank].excess >= allowance.max(1)
+        self.slots[rank].budget.excess >= allowance.max(1)
     }
 
     /// The running task has been charged up to a checkpoint, and may be known to need more time.
@@ -279,12 +279,11 @@ impl<O: Environment> Scheduler<'_, O> {
     #[inline(never)]
     pub(crate) fn pay(&mut self, rank: Option<usize>, time: Span) {
         let rank = rank.filter(|&rank| !self.is_best_effort(rank));
-        let budgets = &mut *self.accounts.budgets;
         let (owner, mut borrowed, mut taken) = match self.accounts.payer {
             Payer::Own { waiter } => (waiter, 0, 0),
             Payer::Lenders { owner } => (owner, time, 0),
             Payer::Owner(owner) => {
-                let victim = &mut budgets[owner];
+                let victim = &mut self.slots[owner].budget;
                 victim.left = victim.left.saturating_sub_unsigned(time);
                 victim.needs_more |= victim.left <= 0;
                 victim.loans.lost = victim.loans.lost.saturating_add(time);
@@ -293,23 +292,26 @@ impl<O: Environment> Scheduler<'_, O> {
             Payer::Nobody => return,
         };
         if let Some(rank) = rank {
-            let own = &mut budgets[rank];
+            let slot = &mut self.slots[rank];
+            let is_covered = O::has_listeners() && slot.is_about_to_listen(time);
+            let own = &mut slot.budget;
             if let Payer::Own { waiter } = self.accounts.payer
-                && !(O::has_sporadic_jobs() && self.slots[rank].is_about_to_listen(time))
+                && !is_covered
             {
                 let lacks = time.saturating_sub(own.left.max(0) as Span);
                 (borrowed, taken) = (waiter.map_or(0, |_| lacks), 0);
                 own.left = own.left.saturating_sub_unsigned(time);
             }
-            if self.slots[rank].phase != Phase::Idle {
+            if slot.phase != Phase::Idle {
                 own.loans.borrowed = own.loans.borrowed.saturating_add(borrowed);
             }
             own.loans.taken = own.loans.taken.saturating_add(taken);
         }
         if let Some(owner) = owner.filter(|_| borrowed > 0) {
             self.accounts.first_lender = self.accounts.first_lender.min(owner);
-            for lender in budgets.iter_mut().skip(owner) {
-                lender.lent = lender.lent.saturating_add(borrowed);
+            for lender in self.slots.get_mut(owner..).unwrap_or_default() {
+                keep_rolled();
+                lender.budget.lent = lender.budget.lent.saturating_add(borrowed);
             }
         }
     }
@@ -322,10 +324,12 @@ impl<O: Environment> Scheduler<'_, O> {
         if self.is_service(rank) {
             return self.grant_to_service(rank);
         }
-        let (slot, budget) = (&self.slots[rank], &mut self.accounts.budgets[rank]);
-        while slot.phase != Phase::Idle && budget.next_grant <= self.now {
-            let date = budget.next_grant.max(slot.arrival);
-            let leeway = O::has_uneven_arrivals().then(|| slot.leeway(date, budget.next_grant));
+        let slot = &mut self.slots[rank];
+        while slot.phase != Phase::Idle && slot.budget.next_grant <= self.now {
+            let earliest = slot.budget.next_grant;
+            let date = earliest.max(slot.arrival);
+            let leeway = O::has_uneven_arrivals().then(|| slot.leeway(date, earliest));
+            let budget = &mut slot.budget;
             budget.next_grant = date + slot.entry.task.period - leeway.unwrap_or(0);
             budget.left = budget.left.min(0) + slot.entry.budget as isize;
             budget.needs_more = false;
@@ -333,7 +337,7 @@ impl<O: Environment> Scheduler<'_, O> {
     }
 
     fn grant_to_service(&mut self, rank: usize) {
-        let budget = &mut self.accounts.budgets[rank];
+        let budget = &mut self.slots[rank].budget;
         budget.needs_more |= budget.left <= 0 && self.accounts.burning == (rank, self.now);
         if self.slots[rank].phase != Phase::Idle && !self.has_budget(rank) {
             self.renew(rank);
@@ -344,7 +348,7 @@ impl<O: Environment> Scheduler<'_, O> {
     /// while it has any left.
     #[inline]
     pub(super) fn next_grant(&self, rank: usize) -> Ticks {
-        match self.accounts.budgets[rank].next_grant {
+        match self.slots[rank].budget.next_grant {
             at if self.is_service(rank) && at <= self.now && self.has_budget(rank) => Ticks::MAX,
             at => at,
         }
@@ -352,14 +356,14 @@ impl<O: Environment> Scheduler<'_, O> {
 
     /// Reports a job with no budget, unless that is because others have held it up or taken it.
     pub(super) fn blame(&mut self, rank: usize) {
-        let (slot, budget) = (&mut self.slots[rank], &mut self.accounts.budgets[rank]);
+        let slot = &mut self.slots[rank];
         if slot.has(Mark::OverBudget) {
             return;
         }
-        let waited = usize::from(slot.has(Mark::Suspended)) * budget.suspended_for;
+        let waited = usize::from(slot.has(Mark::Suspended)) * slot.budget.suspended_for;
         if slot.has(Mark::Early) || slot.used.saturating_add(waited) >= slot.entry.budget {
             slot.mark(Mark::OverBudget);
-            count(&mut budget.loans.over_budget);
+            count(&mut slot.budget.loans.over_budget);
             self.emit(EventKind::OverBudget, rank);
             if self.is_service(rank) {
                 self.excuse(rank);

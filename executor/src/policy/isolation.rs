@@ -193,7 +193,7 @@ impl<O: Environment> Scheduler<'_, O> {
     /// stretch at its next job's expense, so that a spurious wake is no fault.
     fn runs_on_credit(&self, rank: usize) -> bool {
         let is_between_jobs = matches!(self.slots[rank].phase, Phase::Idle | Phase::Tentative);
-        is_between_jobs && (!self.is_kept(rank) || self.accounts.budgets[rank].has_credit())
+        is_between_jobs && (!self.is_kept(rank) || self.slots[rank].budget.has_credit())
     }
 
     /// What is compared with the floor, for a task that is not the owner.
@@ -241,7 +241,7 @@ impl<O: Environment> Scheduler<'_, O> {
             return Span::MAX - 1;
         }
         let tolerance = self.slots[lender].tolerance;
-        tolerance.saturating_sub(self.accounts.budgets[lender].lent)
+        tolerance.saturating_sub(self.slots[lender].budget.lent)
     }
 
     fn choose_taker(
@@ -330,8 +330,8 @@ impl<O: Environment> Scheduler<'_, O> {
         }
         let (accounts, mut lasts) = (&mut self.accounts, choice.lasts);
         if let Some(rank) = runner {
-            let (slot, excess) = (&self.slots[rank], accounts.budgets[rank].excess);
-            if O::has_sporadic_jobs()
+            let (slot, excess) = (&self.slots[rank], self.slots[rank].budget.excess);
+            if O::has_listeners()
                 && matches!(choice.payer, Payer::Own { .. })
                 && slot.is_about_to_listen(0)
             {

@@ -22,6 +22,7 @@ impl RankSet {
     pub(crate) const EMPTY: Self = Self([0; 2]);
 
     /// Every rank before this one.
+    #[inline]
     pub(crate) fn before(rank: usize) -> Self {
         let word = |bits: usize| !Word::MAX.unbounded_shl(bits as u32);
         Self([word(rank), word(rank.saturating_sub(BITS))])
@@ -50,11 +51,13 @@ impl RankSet {
     /// The most urgent rank, or if there is none, a number above any.
     #[inline]
     pub(crate) fn first(&self) -> usize {
-        match self.0 {
-            _ if self.is_empty() => usize::MAX,
-            [0, high] => BITS + high.trailing_zeros() as usize,
-            [low, _] => low.trailing_zeros() as usize,
+        if self.is_empty() {
+            return usize::MAX;
         }
+        let index = usize::from(self.0[0] == 0);
+        let word = if index == 0 { self.0[0] } else { self.0[1] };
+        // The top bit changes nothing, but spares the test for zero.
+        index * BITS + (word | 1 << (BITS - 1)).trailing_zeros() as usize
     }
 
     #[inline]

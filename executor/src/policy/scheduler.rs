@@ -4,7 +4,6 @@
 //! cannot go stale. A choice costs one step, and one more for each ready job that has escalated.
 
 use super::books::{Accounts, Books};
-use super::budget::Budget;
 use super::event::{EventKind, Mode};
 use super::jobs::Leftover;
 use super::key::{self, Key, KeyFn};
@@ -38,8 +37,16 @@ pub(crate) trait Environment {
     /// Removes the oldest arrival.
     fn take_arrival(&mut self, rank: usize) -> Option<Ticks>;
 
-    /// False if no task's source can be a wake or a handle, so that the code for them can go.
-    fn has_sporadic_jobs() -> bool;
+    /// False if no task uses `job_on`, so that the code for that can go.
+    fn has_listeners() -> bool;
+
+    /// False if no task's jobs come from a backlog, likewise.
+    fn has_backlogs() -> bool;
+
+    #[inline]
+    fn has_sporadic_jobs() -> bool {
+        Self::has_listeners() || Self::has_backlogs()
+    }
 
     /// False if no task sheds or skips jobs, likewise.
     fn drops_jobs() -> bool;
@@ -61,13 +68,12 @@ pub(crate) trait Environment {
 }
 
 /// The memory that a scheduler works in. The tables have one element for each ranked entry of the
-/// plan, and the slots and budgets are new.
+/// plan, and the slots are new.
 pub(crate) struct Tables<'a> {
     pub(crate) plan: Plan<'a>,
     pub(crate) key: KeyFn,
     pub(crate) slots: &'a mut [Slot<'a>],
     pub(crate) timers: &'a mut [TimerNodes],
-    pub(crate) budgets: &'a mut [Budget],
 }
 
 /// What every turn uses comes first, where a small core reaches it with its shortest loads.
@@ -99,7 +105,7 @@ pub(crate) struct Scheduler<'a, O> {
     pub(super) protected_misses: u32,
     key: KeyFn,
     pub(super) plan: Plan<'a>,
-    pub(super) accounts: Accounts<'a>,
+    pub(super) accounts: Accounts,
     pub(super) leftover: Leftover,
 }
 
@@ -136,7 +142,7 @@ impl<'a, O: Environment> Scheduler<'a, O> {
             protected_misses: 0,
             key: tables.key,
             plan,
-            accounts: Accounts::new(tables.budgets),
+            accounts: Accounts::new(),
             leftover: Leftover::default(),
         }
     }
@@ -159,6 +165,12 @@ impl<'a, O: Environment> Scheduler<'a, O> {
     #[inline]
     pub(crate) fn ready(&self) -> RankSet {
         self.ready
+    }
+
+    /// The rank of the task that has the CPU, or [`NO_RANK`].
+    #[inline]
+    pub(crate) fn running(&self) -> usize {
+        self.running
     }
 
     #[inline]
@@ -321,7 +333,7 @@ impl<'a, O: Environment> Scheduler<'a, O> {
 
     #[inline]
     pub(super) fn is_overloaded(&self) -> bool {
-        !self.closed.is_empty() || O::has_sporadic_jobs() && !self.closed_behind.is_empty()
+        !self.closed.is_empty() || O::has_backlogs() && !self.closed_behind.is_empty()
     }
 
     /// Works out the mode and the budgets, before a choice. The `busy` tasks are in the middle of a

@@ -2,6 +2,7 @@
 
 use core::ops::{Deref, DerefMut, Index, IndexMut};
 
+use super::budget::Budget;
 use super::event::EventKind;
 use super::jobs::Pace;
 use super::stats::{Counts, IfMeasured, Tally};
@@ -95,12 +96,18 @@ pub(crate) struct Slot<'a> {
     /// Jobs skipped just before the oldest, up to this type's limit.
     pub(super) skipped: u8,
     marks: u8,
-    pub(super) entry: &'a Entry,
+    /// There has been a spurious wake since the last real job.
+    pub(super) was_woken_in_vain: bool,
+    is_protected: bool,
+    /// The busy period in which its last sporadic job arrived. If the count has come round to the
+    /// same number, an early job only has to wait for its budget, as it would on a busy CPU.
+    pub(super) busy_period: u16,
     /// The job's arrival. Between jobs, the start of the period that `used` counts for.
     pub(super) arrival: Ticks,
     /// When the next job arrives, if it is periodic, or the earliest that it should. For a service,
     /// the end of the period that `used` counts for.
     pub(super) next: Ticks,
+    pub(super) entry: &'a Entry,
     /// The CPU time that the job has had, and then the task after it.
     pub(super) used: Span,
     /// How long after its arrival a job is sure to show no surge, keep its window and not be dropped.
@@ -108,17 +115,12 @@ pub(crate) struct Slot<'a> {
     /// How long after the arrival the window closed.
     pub(super) closed_after: Span,
     pub(super) memo: Memo,
-    /// There has been a spurious wake since the last real job.
-    pub(super) was_woken_in_vain: bool,
-    is_protected: bool,
-    /// The busy period in which its last sporadic job arrived. If the count has come round to the
-    /// same number, an early job only has to wait for its budget, as it would on a busy CPU.
-    pub(super) busy_period: u16,
     /// Its [`Guard`]'s, under the values now in force.
     floor: Span,
     pub(super) tolerance: Span,
     pub(super) value: Value,
     pub(super) stats: Counts,
+    pub(super) budget: Budget,
     pub(super) tally: IfMeasured<Tally>,
 }
 
@@ -186,6 +188,7 @@ impl<'a> Slot<'a> {
             tolerance: 0,
             value: entry.task.value,
             stats: Counts::default(),
+            budget: Budget::NEW,
             tally: Default::default(),
         }
     }
@@ -278,7 +281,7 @@ impl<'a> Slot<'a> {
     /// Whether its code has ended a job by asking for an event, and the job has yet to be closed.
     #[inline]
     pub(crate) fn listens_ahead(&self) -> bool {
-        self.is(Phase::Begun, Source::Wake)
+        self.phase == Phase::Begun && self.source.is_wake()
     }
 
     /// Whether it only waits for the wake that is to bring a job. One that sheds may also have a
@@ -288,9 +291,11 @@ impl<'a> Slot<'a> {
         self.is(Phase::Idle, Source::Wake) && self.entry.task.on_late != OnLate::Shed
     }
 
-    /// Whether the event of a `job_on` has ever been there before the task asked for it.
-    pub(crate) fn has_found_event_waiting(&self) -> bool {
-        self.stats.unknown_arrivals > 0
+    /// Whether its event can wait to be asked for. A message can, and is lost if it is taken and the
+    /// wait is then cancelled. A pin's edge cannot, unless one has ever been found waiting.
+    #[inline]
+    pub(crate) fn can_wait(&self, has_data: bool) -> bool {
+        has_data || self.stats.unknown_arrivals > 0
     }
 
     /// Whether it has a job in hand that has not overrun.
@@ -365,7 +370,7 @@ impl<'a> Slot<'a> {
 
     /// Whether it stands so, by one comparison.
     #[inline]
-    pub(super) fn is(&self, phase: Phase, source: Source) -> bool {
+    pub(crate) fn is(&self, phase: Phase, source: Source) -> bool {
         u16::from_le_bytes([self.phase as u8, self.source as u8])
             == u16::from_le_bytes([phase as u8, source as u8])
     }

@@ -133,11 +133,17 @@ impl<'a> Timers<'a> {
         self.first.release <= self.now || self.is_check_due()
     }
 
-    /// Whether `time` can pass with no check, and no release of a task before `rank`, falling due.
+    /// Whether a check falls due within `time`.
     #[inline]
-    pub(super) fn is_clear_for(&self, time: Span, rank: usize) -> bool {
-        let first = self.first.release.min(self.first.check);
-        time < first.saturating_sub(self.now) as Span || time < self.wait_before(rank)
+    pub(super) fn has_check_within(&self, time: Span) -> bool {
+        time >= self.first.check.saturating_sub(self.now) as Span
+    }
+
+    /// Whether the release of a task before `rank` does, given that no check does.
+    #[inline]
+    pub(super) fn has_release_within(&self, time: Span, rank: usize) -> bool {
+        time >= self.first.release.saturating_sub(self.now) as Span
+            && time >= self.wait_before(rank)
     }
 
     /// The most urgent task whose check is due.
@@ -235,10 +241,15 @@ impl<'a> Timers<'a> {
         self.replay(rank, NEVER, self.time(wait));
     }
 
-    /// Brings the check of a task that has a job forward to `wait` from now, unless it is sooner.
+    /// Brings a task's check forward to `wait` from now, unless it is sooner. An earlier time wins
+    /// each match that it plays, so this need not look at the rivals.
+    #[inline]
     pub(super) fn hasten_check(&mut self, rank: usize, wait: Span) {
-        if wait < self.wait_until(self.node(self.leaf(rank)).check) {
-            self.set_check(rank, wait);
+        let (check, mut index) = (self.now + wait.min(REACH) as u32, self.leaf(rank));
+        self.first.check = self.first.check.min(check);
+        while let Some(node) = self.nodes.get_mut(index).filter(|it| check < it.check) {
+            keep_rolled();
+            (node.check, index) = (check, parent(index));
         }
     }
 

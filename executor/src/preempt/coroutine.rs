@@ -87,7 +87,7 @@ impl<const BYTES: usize> Memory<BYTES> {
             DefaultStack::new(STACK_BYTES).map_err(|_| request.error(SpawnErrorKind::NoRoom))?;
         // A coroutine can start with no more than a kilobyte.
         let mut future = Box::pin(future);
-        let header = request.admit()?;
+        let header = request.admit(None)?;
         // Dropping it unwinds its stack, which drops the future even from the middle of a poll.
         let mut coroutine = Coroutine::with_stack(stack, move |yielder, ()| {
             RUNNING.set(Some((header, yielder)));

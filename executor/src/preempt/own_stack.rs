@@ -114,7 +114,7 @@ impl<const BYTES: usize> Memory<BYTES> {
         // SAFETY: the memory is claimed, and `prepare` has accepted this context.
         let guard = unsafe { Guard::new(&self.room, request.name) };
         let guard = guard.unwrap_or_else(|fix| misuse(request.name, fix));
-        let header = request.admit().inspect_err(|_| self.users.leave(2))?;
+        let header = request.admit(Some(&self.users))?;
         let bottom = NonNull::from(&self.bytes).cast::<u32>();
         // SAFETY: the claim gives these bytes to this call, and the offsets are within them.
         let top = unsafe {

@@ -4,8 +4,9 @@ use core::cell::Cell;
 use core::fmt;
 use core::future::Future;
 use core::pin::Pin;
-use core::task::{Context, Poll, Waker};
+use core::task::{Context, Poll, Waker, ready};
 
+use crate::sync::in_use::ENDINGS;
 use crate::task::header::{Step, TaskHeader};
 
 /// Why a task gave no output.
@@ -61,14 +62,16 @@ pub(super) fn step_future<F: Future>(
     future: Pin<&mut F>,
     step: Step,
 ) -> Poll<Result<F::Output, JoinError>> {
-    if step == Step::Drop {
+    if step == Step::Drop && ENDINGS.get() {
         return Poll::Ready(Err(JoinError::Cancelled));
     }
     let poll = |waker: &_| future.poll(&mut Context::from_waker(waker));
-    match guarded(header, || header.with_waker(poll)) {
-        Ok(polled) => polled.map(Ok),
-        Err(panic) => Poll::Ready(Err(panic)),
-    }
+    let output = match guarded(header, || header.with_waker(poll)) {
+        Ok(polled) => Ok(ready!(polled)),
+        Err(panic) => Err(panic),
+    };
+    ENDINGS.set();
+    Poll::Ready(output)
 }
 
 /// Calls `drop`, and gives what the joiner is to hear: the first thing that went wrong, if any.

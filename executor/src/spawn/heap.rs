@@ -45,7 +45,7 @@ pub fn spawn<F>(task: Task, future: F) -> Result<JoinHandle<F::Output>, SpawnErr
 where
     F: Future + 'static,
 {
-    Ok(start(Request::new(task, false).admit()?, future))
+    Ok(start(Request::new(task, false).admit(None)?, future))
 }
 
 /// Puts `future` on the heap as the task of a header that has just been admitted.

@@ -33,7 +33,7 @@ pub fn spawn<F>(task: Task, future: F) -> Result<JoinHandle<F::Output>, SpawnErr
 where
     F: Future + 'static,
 {
-    let header = Request::new(task, false).admit()?;
+    let header = Request::new(task, false).admit(None)?;
     let exit = Rc::new(Exit::new());
     let frame = Box::leak(Box::new(Frame {
         future,

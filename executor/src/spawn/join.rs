@@ -10,6 +10,7 @@ use futures_core::FusedFuture;
 
 use super::exit::JoinError;
 use super::statics::StaticOutput;
+use crate::sync::in_use::ENDINGS;
 use crate::task::header::TaskHeader;
 
 /// Where a task leaves its output.
@@ -63,6 +64,7 @@ impl<T> JoinHandle<T> {
     pub fn cancel(&self) {
         // The header of a task that has ended may be serving another.
         if let Some(header) = TaskHeader::of(&self.waker).filter(|_| !self.is_finished()) {
+            ENDINGS.set();
             header.local.cancelled.set(true);
             header.wake();
         }

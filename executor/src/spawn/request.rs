@@ -3,6 +3,7 @@
 use core::fmt;
 
 use super::running;
+use super::storage::Users;
 use crate::kernel::{Kernel, current};
 use crate::model::task::Task;
 use crate::model::time::Span;
@@ -88,79 +89,125 @@ impl core::error::Error for SpawnError {}
 #[derive(Clone, Copy)]
 pub(crate) struct Request {
     pub(crate) name: &'static str,
+    /// `None` for a cooperative task with a deadline, whose spawn then fits in the registers.
+    terms: Option<Terms>,
+}
+
+#[derive(Clone, Copy, Default)]
+struct Terms {
     /// The stretch and the hold time of a background task.
     background: Option<(Span, Span)>,
     declared_preemptible: bool,
     has_stack: bool,
 }
 
+/// A [`SpawnError`] without the name.
+#[derive(Clone, Copy)]
+struct Refusal {
+    kind: SpawnErrorKind,
+    no_executor: bool,
+}
+
+impl Refusal {
+    #[inline]
+    fn new(kind: SpawnErrorKind) -> Self {
+        let no_executor = kind == SpawnErrorKind::WrongContext && !running::any();
+        Self { kind, no_executor }
+    }
+
+    #[inline]
+    fn of(self, task: &'static str) -> SpawnError {
+        SpawnError {
+            task,
+            kind: self.kind,
+            no_executor: self.no_executor,
+        }
+    }
+}
+
 impl Request {
     #[inline]
     pub(crate) fn new(task: Task, has_stack: bool) -> Self {
-        if task.is_background() {
-            BACKGROUND_TASKS.set();
-        }
-        Self {
-            name: task.name,
+        BACKGROUND_TASKS.set_if(task.is_background());
+        let terms = Terms {
             background: task.is_background().then_some((task.stretch, task.hold)),
             declared_preemptible: task.is_preemptible(),
             has_stack,
+        };
+        Self {
+            name: task.name,
+            terms: (task.is_background() || has_stack).then_some(terms),
         }
     }
 
+    #[inline]
     pub(crate) fn error(&self, kind: SpawnErrorKind) -> SpawnError {
-        SpawnError {
-            task: self.name,
-            kind,
-            no_executor: kind == SpawnErrorKind::WrongContext && !running::any(),
-        }
+        Refusal::new(kind).of(self.name)
     }
 
     /// Finds the task a header. The caller must then [`launch`] it, and run no other code between.
-    #[inline(never)]
-    pub(crate) fn admit(&self) -> Result<&'static TaskHeader, SpawnError> {
-        let admitted = current::try_with(|kernel| self.admit_to(kernel));
-        (admitted.unwrap_or(Err(SpawnErrorKind::WrongContext))).map_err(|kind| self.error(kind))
+    /// If there is none, any static memory that has been `claimed` for it is free again.
+    #[inline(always)]
+    pub(crate) fn admit(self, claimed: Option<&Users>) -> Result<&'static TaskHeader, SpawnError> {
+        admit(self.name, self.terms.as_ref(), claimed).map_err(|refusal| refusal.of(self.name))
     }
+}
 
-    fn admit_to(&self, kernel: &mut Kernel) -> Result<&'static TaskHeader, SpawnErrorKind> {
-        if !kernel.accepts_spawn() {
-            return Err(SpawnErrorKind::WrongContext);
-        }
-        let (entries, place) = (kernel.plan().entries, kernel.plan().find(self.name));
-        let listed = place
-            .and_then(|place| entries.get(place))
-            .map(|it| &it.task);
-        let is_preemptible = match (listed, self.background) {
-            (Some(task), _) => task.is_preemptible(),
-            (None, Some((stretch, hold))) if BACKGROUND_TASKS.get() => {
-                let covers = |task: &Task| task.is_background() && task.stretch >= stretch;
-                // Hold times add up in the analysis, so none can be borrowed from a listed task.
-                if hold > 0 || stretch > 0 && !rolled(entries).any(|it| covers(&it.task)) {
-                    return Err(SpawnErrorKind::NotInSet);
-                }
-                self.declared_preemptible
-            }
-            (None, _) => return Err(SpawnErrorKind::NotInSet),
-        };
-        if is_preemptible != self.has_stack {
-            return Err(SpawnErrorKind::Preemptibility);
-        }
-        let header = match place.and_then(|rank| kernel.header(rank)) {
-            Some(header) if kernel.is_live(header) => return Err(SpawnErrorKind::AlreadyRunning),
-            Some(header) => header,
-            None if listed.is_some_and(|task| is_holding(kernel, task)) => {
-                return Err(SpawnErrorKind::SecondHolder);
-            }
-            None => kernel.background_header().ok_or(SpawnErrorKind::NoRoom)?,
-        };
-        kernel.restart_meter(header, self.name);
-        header.set_name(self.name);
-        header.local.preemptible.set(is_preemptible);
-        header.local.cancelled.set(false);
-        header.local.mid_poll.set(false);
-        Ok(header)
+#[inline(never)]
+fn admit(
+    name: &'static str,
+    terms: Option<&Terms>,
+    claimed: Option<&Users>,
+) -> Result<&'static TaskHeader, Refusal> {
+    let terms = terms.copied().unwrap_or_default();
+    let admitted = current::try_with(|kernel| admit_to(kernel, name, terms));
+    (admitted.unwrap_or(Err(SpawnErrorKind::WrongContext))).map_err(|kind| {
+        claimed.inspect(|users| users.leave(2));
+        Refusal::new(kind)
+    })
+}
+
+fn admit_to(
+    kernel: &mut Kernel,
+    name: &'static str,
+    terms: Terms,
+) -> Result<&'static TaskHeader, SpawnErrorKind> {
+    if !kernel.accepts_spawn() {
+        return Err(SpawnErrorKind::WrongContext);
     }
+    let (entries, place) = (kernel.plan().entries, kernel.plan().find(name));
+    let listed = place
+        .and_then(|place| entries.get(place))
+        .map(|it| &it.task);
+    let is_preemptible = match (listed, terms.background) {
+        (Some(task), _) => task.is_preemptible(),
+        (None, Some((stretch, hold))) if BACKGROUND_TASKS.get() => {
+            let covers = |task: &Task| task.is_background() && task.stretch >= stretch;
+            // Hold times add up in the analysis, so none can be borrowed from a listed task.
+            if hold > 0 || stretch > 0 && !rolled(entries).any(|it| covers(&it.task)) {
+                return Err(SpawnErrorKind::NotInSet);
+            }
+            terms.declared_preemptible
+        }
+        (None, _) => return Err(SpawnErrorKind::NotInSet),
+    };
+    if is_preemptible != terms.has_stack {
+        return Err(SpawnErrorKind::Preemptibility);
+    }
+    let header = match place.and_then(|rank| kernel.header(rank)) {
+        Some(header) if kernel.is_live(header) => return Err(SpawnErrorKind::AlreadyRunning),
+        Some(header) => header,
+        None if listed.is_some_and(|task| is_holding(kernel, task)) => {
+            return Err(SpawnErrorKind::SecondHolder);
+        }
+        None => kernel.background_header().ok_or(SpawnErrorKind::NoRoom)?,
+    };
+    kernel.restart_meter(header, name);
+    header.set_name(name);
+    header.local.preemptible.set(is_preemptible);
+    header.local.cancelled.set(false);
+    header.local.mid_poll.set(false);
+    Ok(header)
 }
 
 /// Whether this listed background task declares a hold time, and has a future.
@@ -171,7 +218,7 @@ fn is_holding(kernel: &Kernel, task: &Task) -> bool {
 }
 
 /// Gives an admitted header its future, and makes it ready.
-#[inline(never)]
+#[inline]
 pub(super) fn launch(header: &'static TaskHeader, body: Body) {
     current::with(|kernel| kernel.launch(header, body));
 }

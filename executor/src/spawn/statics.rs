@@ -19,7 +19,7 @@ use super::join::{JoinHandle, Output};
 use super::request::{Request, SpawnError, SpawnErrorKind, launch};
 use super::storage::{Spare, Users};
 use crate::model::task::Task;
-use crate::task::header::{Body, Life, Step, TaskHeader};
+use crate::task::header::{Body, Life, Step, StepFn, TaskHeader};
 
 /// Starts a call of an `async fn` as a task in static memory, with no allocator.
 ///
@@ -169,7 +169,7 @@ pub fn spawn_static<F: Future + 'static, const BYTES: usize, const COPIES: usize
         // SAFETY: the macro gives each storage a spare of its own, and `std` implies `alloc`.
         unsafe { spare.give() };
     }
-    let header = request.admit().inspect_err(|_| storage.users.leave(2))?;
+    let header = request.admit(Some(&storage.users))?;
     // SAFETY: the bytes are word-aligned, enough by the assertion, and have just been claimed.
     Ok(unsafe {
         start(
@@ -193,18 +193,33 @@ pub(crate) unsafe fn start<F: Future + 'static>(
     future: F,
 ) -> JoinHandle<F::Output> {
     let padding = bytes.addr().get().wrapping_neg() % align_of::<Frame<F>>();
-    let exit = Exit::new();
-    let link = Link { users, exit };
-    let future = UnsafeCell::new(ManuallyDrop::new(future));
     // SAFETY: the caller's promise leaves room for the padding and the frame, which is then as
-    // `step` needs it.
-    let frame = unsafe {
+    // `step` needs it once it has its link.
+    unsafe {
         let frame = bytes.add(padding).cast::<Frame<F>>();
-        frame.write(Frame { link, future });
-        launch(header, Body::new(frame.cast(), step::<F>));
-        frame
-    };
-    JoinHandle::new(header, Output::Static(StaticOutput(frame.cast())))
+        (&raw mut (*frame.as_ptr()).future).write(UnsafeCell::new(ManuallyDrop::new(future)));
+        link_and_launch(header, users, frame.cast(), step::<F>)
+    }
+}
+
+/// The part of a task's start that does not depend on its future's type, and so is linked once.
+///
+/// # Safety
+/// `link` is that of a frame which `users` guards, and which lacks only this to be fit for `step`.
+#[inline(never)]
+unsafe fn link_and_launch<T>(
+    header: &'static TaskHeader,
+    users: &'static Users,
+    link: NonNull<Link<T>>,
+    step: StepFn,
+) -> JoinHandle<T> {
+    let exit = Exit::new();
+    // SAFETY: the caller's promise.
+    launch(header, unsafe {
+        link.write(Link { users, exit });
+        Body::new(link.cast(), step)
+    });
+    JoinHandle::new(header, Output::Static(StaticOutput(link)))
 }
 
 /// The part of a frame that the handle sees. `exit` is empty when the last user leaves.

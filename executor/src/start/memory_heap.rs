@@ -18,7 +18,6 @@ use crate::kernel::Memory;
 use crate::kernel::run::RunLoop;
 use crate::model::plan::Plan;
 use crate::model::set::TaskSet;
-use crate::policy::budget::Budget;
 use crate::policy::key::{self, KeyFn};
 use crate::policy::scheduler::Tables;
 use crate::policy::slot::Slot;
@@ -52,7 +51,6 @@ impl Started {
         let ranked = &plan.entries[..plan.ranked];
         let mut slots = Pinned::new(ranked.iter().map(Slot::new).collect());
         let mut timers = Pinned::new(ranked.iter().map(|_| NEW_NODES).collect());
-        let mut budgets = Pinned::new(ranked.iter().map(|_| Budget::NEW).collect());
         let mut past = Pinned::new(plan.entries.iter().map(|_| [Record::NONE]).collect());
         // SAFETY: the invariant, and these are the only references to the tables.
         let (tables, records) = unsafe {
@@ -61,7 +59,6 @@ impl Started {
                 key: key::select(plan.config),
                 slots: slots.0.as_mut(),
                 timers: timers.0.as_mut(),
-                budgets: budgets.0.as_mut(),
             };
             (tables, past.0.as_mut())
         };
@@ -75,7 +72,7 @@ impl Started {
         };
         Self {
             run_loop: Box::new(RunLoop::new(memory)),
-            _memory: Box::new((slots, timers, budgets, past, entries, config, owned)),
+            _memory: Box::new((slots, timers, past, entries, config, owned)),
         }
     }
 }

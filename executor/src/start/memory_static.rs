@@ -13,7 +13,6 @@ use adm_timer::Port;
 use crate::kernel::Memory;
 use crate::kernel::run::RunLoop;
 use crate::model::set::TaskSet;
-use crate::policy::budget::Budget;
 use crate::policy::key::KeyFn;
 use crate::policy::scheduler::Tables;
 use crate::policy::slot::Slot;
@@ -36,7 +35,6 @@ pub(super) struct Reserved<const N: usize> {
 struct TableMemory<const N: usize> {
     slots: [MaybeUninit<Slot<'static>>; N],
     timers: [TimerNodes; N],
-    budgets: [Budget; N],
     records: [IfMeasured<Record>; N],
 }
 
@@ -52,7 +50,6 @@ impl<const N: usize> Reserved<N> {
             tables: UnsafeCell::new(TableMemory {
                 slots: [const { MaybeUninit::uninit() }; N],
                 timers: [NEW_NODES; N],
-                budgets: [Budget::NEW; N],
                 records: [[Record::NONE; _]; N],
             }),
         }
@@ -84,7 +81,6 @@ impl<const N: usize> Reserved<N> {
                 key,
                 slots: slots.assume_init_mut(),
                 timers: &mut memory.timers[..plan.ranked],
-                budgets: &mut memory.budgets[..plan.ranked],
             };
             (tables, &mut memory.records)
         };

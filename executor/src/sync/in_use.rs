@@ -10,8 +10,12 @@ pub(crate) struct InUse(AtomicBool);
 
 /// Someone listens for events.
 pub(crate) static EVENTS: InUse = InUse(AtomicBool::new(false));
-/// A task has jobs that a wake or a handle releases.
-pub(crate) static SPORADIC_JOBS: InUse = InUse(AtomicBool::new(false));
+/// A task has been in `job_on`.
+pub(crate) static LISTENERS: InUse = InUse(AtomicBool::new(false));
+/// A task has jobs that a trigger or a simulation releases.
+pub(crate) static BACKLOGS: InUse = InUse(AtomicBool::new(false));
+/// A task has returned, panicked or been cancelled, or an executor has ended.
+pub(crate) static ENDINGS: InUse = InUse(AtomicBool::new(false));
 /// A task sheds or skips jobs.
 pub(crate) static DROPPED_JOBS: InUse = InUse(AtomicBool::new(false));
 /// A set is isolated.

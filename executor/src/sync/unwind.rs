@@ -2,8 +2,6 @@
 
 pub(crate) use platform::{catch, resume};
 
-pub(crate) const UNWINDS: bool = cfg!(feature = "std");
-
 #[cfg(feature = "std")]
 mod platform {
     type Payload = alloc::boxed::Box<dyn core::any::Any + Send>;

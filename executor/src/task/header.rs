@@ -38,14 +38,14 @@ use crate::sync::section;
 /// A task that is ready or running can be queued as well, and is then polled once more.
 #[repr(C)]
 pub(crate) struct TaskHeader {
-    /// In the wake queue, or taken from it and not yet read. Written only in a critical section.
+    /// It is in the wake queue. Written only in a critical section.
     pub(super) queued: AtomicBool,
     /// A wake is an arrival, so its time is wanted.
     pub(crate) timed: AtomicBool,
     pub(crate) local: Local,
     pub(super) shared: AtomicPtr<Shared>,
-    /// The header that entered the wake queue before this one.
-    pub(super) older: Mutex<Cell<Option<HeaderPtr>>>,
+    /// The header that entered the wake queue after this one.
+    pub(super) newer: Mutex<Cell<Option<HeaderPtr>>>,
     /// The low bits of the time of the first wake since it left that queue.
     pub(super) woken_at: Mutex<Cell<usize>>,
     pub(super) name: Mutex<Cell<Option<&'static str>>>,
@@ -190,7 +190,7 @@ impl TaskHeader {
                 backlog: Cell::new(None),
             },
             shared: AtomicPtr::new(ptr::null_mut()),
-            older: Mutex::new(Cell::new(None)),
+            newer: Mutex::new(Cell::new(None)),
             woken_at: Mutex::new(Cell::new(0)),
             name: Mutex::new(Cell::new(None)),
             timer_entry: TimerEntry::new(),

@@ -5,8 +5,8 @@
 //! - Only this executor's own headers enter its queue or become `running`, and they outlive it.
 //! - Queueing takes one short critical section, so a wake cannot fail or allocate. The port and an
 //!   outer executor's waker are foreign code, and are called outside it.
-//! - No wake is lost before a sleep: a waker sets `has_wakes` and then clears `all_clear`, while the
-//!   executor sets `all_clear` and then reads `has_wakes`. One of the two sees the other's write.
+//! - No wake is lost before a sleep: a waker raises `wakes` and then clears `all_clear`, while the
+//!   executor sets `all_clear` and then reads `wakes`. One of the two sees the other's write.
 
 #![allow(unsafe_code)]
 
@@ -16,15 +16,15 @@ use core::sync::atomic::AtomicPtr;
 use core::sync::atomic::Ordering::{Relaxed, SeqCst};
 use core::task::Waker;
 
-use critical_section::{CriticalSection, Mutex};
+use critical_section::Mutex;
 
 use super::header::{HeaderPtr, TaskHeader, TimerEntry};
 use super::outer::OuterWaker;
 use super::platform::{self, Platform};
 use crate::arch;
-use crate::sync::atomic::{AtomicBool, fence};
+use crate::sync::atomic::{AtomicBool, AtomicUsize, fence};
 use crate::sync::in_use::{MONITORS, NESTING};
-use crate::sync::{keep_rolled, section, unwind};
+use crate::sync::{section, unwind};
 
 /// Stands for the time of a wake, if that was not taken.
 pub(crate) const UNTIMED: usize = usize::MAX;
@@ -33,8 +33,6 @@ pub(crate) const UNTIMED: usize = usize::MAX;
 pub(crate) struct Shared {
     /// Nothing has happened since the executor last looked, so a checkpoint need not let it in.
     pub(crate) all_clear: AtomicBool,
-    /// The wake queue is not empty. Written only in a critical section.
-    has_wakes: AtomicBool,
     /// The alarm has fired since it was last set.
     pub(crate) alarm_fired: AtomicBool,
     /// A preemptible task has the CPU, and may be suspended now.
@@ -45,7 +43,10 @@ pub(crate) struct Shared {
     nested: AtomicBool,
     /// The task that has the CPU, or null.
     running: AtomicPtr<TaskHeader>,
-    /// The newest header in the wake queue.
+    /// How many tasks are in the wake queue. Written only in a critical section.
+    wakes: AtomicUsize,
+    /// The ends of that queue.
+    oldest: Mutex<Cell<Option<HeaderPtr>>>,
     newest: Mutex<Cell<Option<HeaderPtr>>>,
     pub(crate) platform: Platform,
     outer: OuterWaker,
@@ -57,12 +58,13 @@ impl Shared {
     pub(crate) const fn new(platform: Platform) -> Self {
         Self {
             all_clear: AtomicBool::new(false),
-            has_wakes: AtomicBool::new(false),
             alarm_fired: AtomicBool::new(false),
             may_preempt: AtomicBool::new(false),
             probed: AtomicBool::new(false),
             nested: AtomicBool::new(false),
             running: AtomicPtr::new(ptr::null_mut()),
+            wakes: AtomicUsize::new(0),
+            oldest: Mutex::new(Cell::new(None)),
             newest: Mutex::new(Cell::new(None)),
             platform,
             outer: OuterWaker::new(),
@@ -73,7 +75,12 @@ impl Shared {
     /// Whether the wake queue may hold a task.
     #[inline]
     pub(crate) fn has_wakes(&self) -> bool {
-        self.has_wakes.load(Relaxed)
+        self.wakes() > 0
+    }
+
+    #[inline]
+    pub(crate) fn wakes(&self) -> usize {
+        self.wakes.load(Relaxed)
     }
 
     /// Any wake or alarm that the executor does not see after this call clears the flag again.
@@ -151,42 +158,21 @@ impl Shared {
         }
     }
 
-    /// Empties the wake queue if it holds one task, as it most often does. Gives that, with the low
-    /// bits of its wake's time.
+    /// Takes the task that was woken first, with the low bits of that time or [`UNTIMED`].
     #[inline]
-    pub(crate) fn take_only(&self) -> Option<(&TaskHeader, usize)> {
+    pub(crate) fn take_wake(&self) -> Option<(&TaskHeader, usize)> {
+        // Passing through the section also orders the task's poll after all that earlier wakers did.
         critical_section::with(|cs| {
-            let task = self.header(self.newest.borrow(cs).get()?);
-            task.older.borrow(cs).get().is_none().then(|| {
-                self.has_wakes.store(false, Relaxed);
+            let task = self.header(self.oldest.borrow(cs).get()?);
+            let newer = task.newer.borrow(cs).take();
+            self.oldest.borrow(cs).set(newer);
+            if newer.is_none() {
                 self.newest.borrow(cs).set(None);
-                task.leave_queue(cs)
-            })
+            }
+            self.wakes.store(self.wakes() - 1, Relaxed);
+            task.queued.store(false, Relaxed);
+            Some((task, task.woken_at.borrow(cs).get()))
         })
-    }
-
-    /// Empties the wake queue, and gives each task in the same way, oldest first.
-    #[inline]
-    pub(crate) fn drain<'a>(&'a self, mut each: impl FnMut(&'a TaskHeader, usize)) {
-        let mut unread = Unread {
-            shared: self,
-            oldest: None,
-        };
-        let mut rest = section::with(|cs| {
-            self.has_wakes.store(false, Relaxed);
-            self.newest.borrow(cs).take()
-        });
-        // SAFETY: the token is used for the `older` links of queued headers alone. Wakers leave a
-        // queued header as it is, and these have left the queue, so no one else can reach the links.
-        let unshared = unsafe { CriticalSection::new() };
-        while let Some(task) = rest {
-            keep_rolled();
-            rest = (self.header(task).older.borrow(unshared)).replace(unread.oldest);
-            unread.oldest = Some(task);
-        }
-        while let Some((task, woken_at)) = unread.pop() {
-            each(task, woken_at);
-        }
     }
 
     #[inline]
@@ -196,43 +182,7 @@ impl Shared {
     }
 }
 
-/// Tasks that have been taken from the wake queue, and still count as queued.
-struct Unread<'a> {
-    shared: &'a Shared,
-    oldest: Option<HeaderPtr>,
-}
-
-impl<'a> Unread<'a> {
-    #[inline]
-    fn pop(&mut self) -> Option<(&'a TaskHeader, usize)> {
-        let task = self.shared.header(self.oldest?);
-        Some(section::with(|cs| {
-            self.oldest = task.older.borrow(cs).get();
-            task.leave_queue(cs)
-        }))
-    }
-}
-
-/// Puts the rest back when a hook panics, since nothing could wake them again otherwise.
-impl Drop for Unread<'_> {
-    #[inline]
-    fn drop(&mut self) {
-        while unwind::UNWINDS
-            && let Some((task, woken_at)) = self.pop()
-        {
-            task.enqueue(woken_at);
-        }
-    }
-}
-
 impl TaskHeader {
-    /// Passing through the section also orders the task's poll after all that earlier wakers did.
-    #[inline]
-    fn leave_queue(&self, cs: CriticalSection<'_>) -> (&Self, usize) {
-        self.queued.store(false, Relaxed);
-        (self, self.woken_at.borrow(cs).get())
-    }
-
     #[inline]
     pub(crate) fn wake(&self) {
         let is_timed = self.timed.load(Relaxed);
@@ -253,9 +203,11 @@ impl TaskHeader {
             if !self.queued.load(Relaxed) {
                 self.queued.store(true, Relaxed);
                 woken_at.set(at);
-                let this = HeaderPtr(NonNull::from(self));
-                (self.older.borrow(cs)).set(shared.newest.borrow(cs).replace(Some(this)));
-                shared.has_wakes.store(true, Relaxed);
+                let this = Some(HeaderPtr(NonNull::from(self)));
+                let older = shared.newest.borrow(cs).replace(this);
+                let link = older.map_or(&shared.oldest, |it| &shared.header(it).newer);
+                link.borrow(cs).set(this);
+                shared.wakes.store(shared.wakes() + 1, Relaxed);
             } else if !platform::HAS_INTERRUPTS {
                 // A timer is then served late, so its wake can be the earlier of the two.
                 woken_at.update(|first| first.min(at));

@@ -73,6 +73,12 @@ macro_rules! vtable {
                 let woken = unsafe { (unwind::catch(|| wake_by_ref(task)), release(task)).0 };
                 woken.unwrap_or_else(unwind::resume);
             }
+            // Where executors are static there is nothing to release.
+            let wake: unsafe fn(_) = if cfg!(feature = "std") {
+                wake
+            } else {
+                wake_by_ref
+            };
             RawWakerVTable::new(clone, wake, wake_by_ref, release)
         };
     };

@@ -1,4 +1,4 @@
-//! The library's flags, fences, critical section and parking, as loom sees them.
+//! The library's atomics, fences, critical section and parking, as loom sees them.
 
 use std::cell::RefCell;
 use std::ops::Deref;
@@ -7,13 +7,9 @@ use std::sync::{LazyLock, OnceLock};
 
 use loom::sync::{Mutex, MutexGuard, Notify, atomic};
 
-/// Enough for an executor with a few tasks.
-const FLAGS: usize = 32;
+/// Enough of each kind for an executor with a few tasks.
+const ATOMICS: usize = 32;
 
-std::thread_local! {
-    /// Loom runs all of a model's threads on one real one, so they share this.
-    static UNUSED_FLAGS: RefCell<Vec<atomic::AtomicBool>> = const { RefCell::new(Vec::new()) };
-}
 loom::thread_local! {
     static HELD: RefCell<Option<MutexGuard<'static, ()>>> = RefCell::new(None);
 }
@@ -24,30 +20,43 @@ loom::lazy_static! {
 
 /// Call this first in each run of a model, before it starts a thread.
 pub fn begin() {
-    UNUSED_FLAGS.set((0..FLAGS).map(|_| atomic::AtomicBool::new(false)).collect());
+    UNUSED_FLAGS.set((0..ATOMICS).map(|_| Default::default()).collect());
+    UNUSED_COUNTS.set((0..ATOMICS).map(|_| Default::default()).collect());
 }
 
-/// A flag that can be made in a `const`, which loom's cannot.
+/// Defines an atomic that can be made in a `const`, which loom's cannot.
 ///
 /// At its first use it takes one that [`begin`] has made. To make one then would be a write by
 /// whichever thread came first, and loom would report a race with the others.
-pub struct AtomicBool(OnceLock<atomic::AtomicBool>);
+macro_rules! atomic {
+    ($name:ident, $value:ty, $unused:ident) => {
+        std::thread_local! {
+            /// Loom runs all of a model's threads on one real one, so they share this.
+            static $unused: RefCell<Vec<atomic::$name>> = const { RefCell::new(Vec::new()) };
+        }
 
-impl AtomicBool {
-    pub const fn new(value: bool) -> Self {
-        assert!(!value, "a modelled flag starts false");
-        Self(OnceLock::new())
-    }
+        pub struct $name(OnceLock<atomic::$name>);
+
+        impl $name {
+            pub const fn new(value: $value) -> Self {
+                assert!(value as usize == 0, "a modelled atomic starts at zero");
+                Self(OnceLock::new())
+            }
+        }
+
+        impl Deref for $name {
+            type Target = atomic::$name;
+
+            fn deref(&self) -> &Self::Target {
+                let unused = || $unused.with_borrow_mut(Vec::pop);
+                (self.0).get_or_init(|| unused().expect("call `begin`, or raise `ATOMICS`"))
+            }
+        }
+    };
 }
 
-impl Deref for AtomicBool {
-    type Target = atomic::AtomicBool;
-
-    fn deref(&self) -> &Self::Target {
-        let unused = || UNUSED_FLAGS.with_borrow_mut(Vec::pop);
-        (self.0).get_or_init(|| unused().expect("call `begin`, or raise `FLAGS`"))
-    }
-}
+atomic!(AtomicBool, bool, UNUSED_FLAGS);
+atomic!(AtomicUsize, usize, UNUSED_COUNTS);
 
 /// Does nothing if `ADM_WITHOUT_FENCES` is set, so that the models can be seen to fail.
 pub fn fence(order: Ordering) {

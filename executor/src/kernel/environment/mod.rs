@@ -16,7 +16,7 @@ use crate::policy::event::{Detail, Event, EventKind};
 use crate::policy::scheduler;
 use crate::policy::slot::Slot;
 use crate::sync::in_use::{
-    BEST_EFFORT, BUDGETS, DROPPED_JOBS, EVENTS, INTERRUPT_LOAD, SERVICES, SPORADIC_JOBS,
+    BACKLOGS, BEST_EFFORT, BUDGETS, DROPPED_JOBS, EVENTS, INTERRUPT_LOAD, LISTENERS, SERVICES,
     UNEVEN_ARRIVALS,
 };
 use crate::task::backlog::Backlog;
@@ -124,8 +124,13 @@ impl scheduler::Environment for Environment {
     }
 
     #[inline]
-    fn has_sporadic_jobs() -> bool {
-        SPORADIC_JOBS.get()
+    fn has_listeners() -> bool {
+        LISTENERS.get()
+    }
+
+    #[inline]
+    fn has_backlogs() -> bool {
+        BACKLOGS.get()
     }
 
     #[inline]

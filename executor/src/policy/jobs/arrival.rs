@@ -5,9 +5,19 @@ use core::hint::cold_path;
 use crate::model::task::OnLate;
 use crate::model::time::{Span, Ticks, span};
 use crate::policy::event::{EventKind, Surge};
-use crate::policy::scheduler::{Environment, NO_RANK, Scheduler};
+use crate::policy::scheduler::{Environment, Scheduler};
 use crate::policy::slot::{Mark, Memo, Phase, Slot, Source};
 use crate::policy::stats::count;
+
+/// When a task that has ended its job may poll the event of the next.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Listening {
+    Now,
+    /// That job would otherwise go on in the same stretch, without having competed.
+    AfterGivingWay,
+    /// Now, but if the event has happened already, its job must compete before it goes on.
+    BeforeCompeting,
+}
 
 impl<'a, O: Environment> Scheduler<'a, O> {
     /// Starts taking a sporadic task's jobs from its backlog.
@@ -26,21 +36,22 @@ impl<'a, O: Environment> Scheduler<'a, O> {
 
     /// Takes a wake of this `age` as the arrival of a job that needs no check yet, if the task at this
     /// index listens, and it is neither early nor a sequel to spurious ones. Otherwise it gives false.
+    /// The job is then a *newcomer*, which must be taken or queued.
     #[inline]
     pub(crate) fn arrive_routinely(&mut self, index: usize, age: Span) -> bool {
         let Some(slot) = self.slots.get_mut(index) else {
             return false;
         };
-        let at = self.now - age as Ticks;
-        if !(slot.is(Phase::Idle, Source::Wake) && age < slot.quiet && at >= slot.next)
-            || slot.was_woken_in_vain
-            || self.unwatched != NO_RANK
-        {
+        if !slot.is(Phase::Idle, Source::Wake) || slot.was_woken_in_vain || age >= slot.quiet {
             cold_path();
             return false;
         }
-        slot.arrive(at, Phase::Tentative);
-        (slot.busy_period, self.unwatched) = (self.busy_period, index);
+        if self.now < slot.next + age as Ticks {
+            cold_path();
+            return false;
+        }
+        slot.arrive(self.now - age as Ticks, Phase::Tentative);
+        slot.busy_period = self.busy_period;
         self.emit_at(EventKind::Arrived, index, |slot, _| slot.arrival);
         true
     }
@@ -49,13 +60,9 @@ impl<'a, O: Environment> Scheduler<'a, O> {
     #[inline]
     pub(crate) fn wake(&mut self, rank: usize, age: Span, is_new: bool) {
         self.ready.insert(rank);
-        self.watch_unwatched();
-        if O::has_sporadic_jobs() && self.arrive_routinely(rank, age) {
-            return;
-        }
         let slot = &self.slots[rank];
         match (slot.source, slot.phase) {
-            (Source::Wake, Phase::Idle) if O::has_sporadic_jobs() => {
+            (Source::Wake, Phase::Idle) if O::has_listeners() => {
                 self.arrive(
                     rank,
                     self.now.saturating_sub(age as Ticks),
@@ -63,7 +70,7 @@ impl<'a, O: Environment> Scheduler<'a, O> {
                 );
                 return self.review(rank);
             }
-            (Source::Backlog, _) if O::has_sporadic_jobs() => self.review(rank),
+            (Source::Backlog, _) if O::has_backlogs() => self.review(rank),
             (Source::Service, Phase::Idle) if O::has_services() => {
                 return self.serve(rank, self.now.saturating_sub(age as Ticks));
             }
@@ -118,23 +125,50 @@ impl<'a, O: Environment> Scheduler<'a, O> {
         self.slots[rank].source = Source::Unheard;
     }
 
-    /// As [`listen`](Self::listen), but the job lasts until the poll returns. False, with no change,
-    /// unless it is plain that the task could keep the CPU when it has had `time` more.
+    /// As [`listen`](Self::listen), but the job lasts until the poll returns. `None`, with no change,
+    /// unless all is routine when the task has had `time` more.
+    ///
+    /// No decision is made: if the kernel `has_wakes`, or a more urgent task is ready or due, the task
+    /// is taken to have a rival. The event `has_data` unless its output is empty.
     #[inline]
-    pub(crate) fn listen_routinely(&mut self, time: Span) -> bool {
+    pub(crate) fn listen_routinely(
+        &mut self,
+        time: Span,
+        has_wakes: bool,
+        has_data: bool,
+    ) -> Option<Listening> {
         let rank = self.running;
-        let is_unrivalled = self.is_routine()
-            && (self.ready.is_empty() || self.ready.first() > rank)
-            && self.timers.is_clear_for(time, rank);
-        let Some(slot) = self.slots.get_mut(rank).filter(|_| is_unrivalled) else {
-            return false;
-        };
-        let is_plain = slot.is(Phase::Begun, Source::Nothing)
-            && slot.used.saturating_add(time) <= slot.entry.cpu_limit;
-        if is_plain {
-            slot.source = Source::Wake;
+        if !self.is_routine() || self.timers.has_check_within(time) {
+            return None;
         }
-        is_plain
+        let has_rival = has_wakes
+            || !self.ready.is_empty() && self.ready.first() <= rank
+            || self.timers.has_release_within(time, rank);
+        let slot = self.slots.get_mut(rank)?;
+        if !slot.is(Phase::Begun, Source::Nothing)
+            || slot.used.saturating_add(time) > slot.entry.cpu_limit
+        {
+            return None;
+        }
+        let (source, listening) = match has_rival {
+            false => (Source::Wake, Listening::Now),
+            true if !slot.can_wait(has_data) => (Source::Wake, Listening::BeforeCompeting),
+            // The most urgent task has no rival, and the analysis gives it no poll between jobs.
+            true if rank == 0 || slot.has(Mark::Missed) => return None,
+            true => (Source::Unheard, Listening::AfterGivingWay),
+        };
+        slot.source = source;
+        Some(listening)
+    }
+
+    /// The running task has routinely ended its job, and given way before it could ask for the next.
+    #[inline]
+    pub(crate) fn wait_to_listen(&mut self) {
+        let rank = self.running;
+        self.ready.insert(rank);
+        if let Some(wait) = self.slots[rank].next.checked_sub(self.now) {
+            self.timers.hasten_check(rank, span(wait));
+        }
     }
 
     /// That event has not happened, so any wake was spurious. The next counts as an arrival.
@@ -210,7 +244,7 @@ impl<'a, O: Environment> Scheduler<'a, O> {
             self.account_for_arrival(rank, at);
         }
         let slot = &mut self.slots[rank];
-        if O::has_sporadic_jobs() && phase == Phase::Tentative {
+        if O::has_listeners() && phase == Phase::Tentative {
             let age = at.saturating_sub(slot.arrival);
             let counts_on = age < slot.entry.task.period && !slot.has(Mark::Overran);
             slot.memo = if counts_on {
@@ -240,7 +274,7 @@ impl<'a, O: Environment> Scheduler<'a, O> {
     pub(super) fn accept(&mut self, rank: usize) {
         let slot = &mut self.slots[rank];
         slot.was_woken_in_vain = false;
-        if O::has_sporadic_jobs() && !O::has_uneven_arrivals() {
+        if O::has_listeners() && !O::has_uneven_arrivals() {
             slot.memo = Memo::NONE;
         }
         let early = slot.arrival < slot.next;

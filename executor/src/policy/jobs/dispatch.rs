@@ -60,7 +60,7 @@ impl<O: Environment> Scheduler<'_, O> {
             self.rest();
             return Next::Nothing;
         }
-        if O::has_budgets() && ready == self.accounts.first_faulty || self.is_best_effort(ready) {
+        if ready == self.accounts.first_faulty && O::has_budgets() || self.is_best_effort(ready) {
             cold_path();
             return Next::Unusual;
         }
@@ -73,12 +73,35 @@ impl<O: Environment> Scheduler<'_, O> {
 
     /// Gives the CPU to the job that has just arrived routinely, if no other is ready or due.
     #[inline]
-    pub(crate) fn take_newcomer(&mut self) -> bool {
+    pub(crate) fn take_newcomer(&mut self, rank: usize) -> bool {
         let is_alone = self.is_routine() && self.ready.is_empty() && !self.timers.is_any_due();
         if is_alone {
-            self.running = self.unwatched;
+            (self.running, self.unwatched) = (rank, rank);
         }
         is_alone
+    }
+
+    /// Makes that job ready. Of two with no check, the more urgent may yet run at once.
+    #[inline]
+    pub(crate) fn queue_newcomer(&mut self, rank: usize) {
+        self.ready.insert(rank);
+        let waits = self.unwatched.max(rank);
+        self.unwatched = self.unwatched.min(rank);
+        if waits != NO_RANK {
+            self.set_first_check(waits);
+        }
+    }
+
+    /// Gives the CPU to the most urgent task of all if it has just been queued, since no other
+    /// that is ready or due can go first.
+    #[inline]
+    pub(crate) fn take_unrivalled(&mut self) -> bool {
+        let is_unrivalled = self.unwatched == 0 && self.is_routine() && !self.timers.is_check_due();
+        if is_unrivalled {
+            self.running = 0;
+            self.ready = self.ready & !RankSet::before(1);
+        }
+        is_unrivalled
     }
 
     /// At a checkpoint of the task at this index: whether a more urgent one is ready or due.

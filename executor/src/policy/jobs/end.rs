@@ -7,7 +7,7 @@ use crate::policy::event::EventKind;
 use crate::policy::reasons::Reason;
 use crate::policy::scheduler::{Environment, NO_RANK, Scheduler};
 use crate::policy::slot::{Mark, Memo, Phase, Source};
-use crate::policy::stats::{Loans, Stats, count};
+use crate::policy::stats::{Stats, count};
 
 impl<O: Environment> Scheduler<'_, O> {
     /// Charges the running task, whose poll has returned, for `time` and a `stretch`, and ends its
@@ -75,7 +75,7 @@ impl<O: Environment> Scheduler<'_, O> {
         self.forget_window(rank);
         self.review(rank);
         if self.has_open_books() {
-            self.accounts.budgets[rank].excess = 0;
+            self.slots[rank].budget.excess = 0;
             self.account_for_end(rank, self.slots[rank].arrival < self.now);
         }
     }
@@ -87,7 +87,7 @@ impl<O: Environment> Scheduler<'_, O> {
         }
         let slot = &mut self.slots[rank];
         let phase = core::mem::replace(&mut slot.phase, Phase::Idle);
-        if O::has_sporadic_jobs() && phase == Phase::Tentative {
+        if O::has_listeners() && phase == Phase::Tentative {
             slot.stats.late = (slot.stats.late).saturating_sub(slot.has(Mark::Missed).into());
             slot.was_woken_in_vain = true;
             if let Memo::Before(used, age) = slot.memo {
@@ -154,7 +154,7 @@ impl<O: Environment> Scheduler<'_, O> {
     pub(super) fn forget_window(&mut self, rank: usize) {
         if self.is_overloaded() {
             self.closed.remove(rank);
-            if O::has_sporadic_jobs() {
+            if O::has_backlogs() {
                 self.closed_behind.remove(rank);
             }
             self.mode_cause = rank;
@@ -175,16 +175,14 @@ impl<O: Environment> Scheduler<'_, O> {
         if is_unseen && self.now > slot.deadline() {
             count(&mut counts.late);
         }
-        let budget = self.accounts.budgets.get(rank);
-        let loans = budget.map_or(Loans::NONE, |budget| budget.loans);
-        Stats::new(counts, loans, slot.tally)
+        Stats::new(counts, slot.budget.loans, slot.tally)
     }
 
     /// Starts every task's record afresh.
     #[cfg(feature = "measure")]
     pub(crate) fn reset_stats(&mut self) {
-        for (slot, budget) in self.slots.iter_mut().zip(&mut *self.accounts.budgets) {
-            (slot.tally, budget.loans) = ([slot.stats.reset()], Loans::NONE);
+        for slot in self.slots.iter_mut() {
+            (slot.tally, slot.budget.loans) = ([slot.stats.reset()], Default::default());
         }
     }
 
@@ -200,7 +198,7 @@ impl<O: Environment> Scheduler<'_, O> {
             Source::Period if slot.next <= latest => {
                 quotient(latest - slot.next, task.period).saturating_add(1)
             }
-            Source::Backlog if O::has_sporadic_jobs() => {
+            Source::Backlog if O::has_backlogs() => {
                 let is_late = |older: &u32| {
                     let arrival = self.environment.peek_arrival(rank, *older as usize);
                     arrival.is_some_and(|at| at <= latest)

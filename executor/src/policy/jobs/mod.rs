@@ -13,6 +13,7 @@ mod rate;
 mod review;
 mod service;
 
+pub(crate) use arrival::Listening;
 pub(super) use best_effort::Leftover;
 pub(crate) use dispatch::Next;
 pub(super) use pace::Pace;

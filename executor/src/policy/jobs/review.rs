@@ -19,14 +19,14 @@ impl<O: Environment> Scheduler<'_, O> {
                 let arrival = match slot.source {
                     Source::Period if slot.next <= self.now => slot.next,
                     Source::Period => break self.until(slot.next),
-                    Source::Backlog if O::has_sporadic_jobs() => {
+                    Source::Backlog if O::has_backlogs() => {
                         match self.environment.take_arrival(rank) {
                             // A trigger fired since the clock was read is a little ahead of `now`.
                             Some(at) => at.min(self.now),
                             None => break FOREVER,
                         }
                     }
-                    Source::Unheard if O::has_sporadic_jobs() => {
+                    Source::Unheard if O::has_listeners() => {
                         if slot.next > self.now {
                             break self.until(slot.next);
                         }
@@ -72,17 +72,17 @@ impl<O: Environment> Scheduler<'_, O> {
     /// Sets the check of the sporadic job that has none, since it has to wait or runs on.
     #[inline]
     pub(crate) fn watch_unwatched(&mut self) {
-        if self.unwatched != NO_RANK && O::has_sporadic_jobs() {
-            self.set_first_check();
+        if self.unwatched != NO_RANK && O::has_listeners() {
+            let rank = core::mem::replace(&mut self.unwatched, NO_RANK);
+            self.set_first_check(rank);
         }
     }
 
     #[inline(never)]
-    fn set_first_check(&mut self) {
-        let rank = core::mem::replace(&mut self.unwatched, NO_RANK);
+    pub(super) fn set_first_check(&mut self, rank: usize) {
         let slot = &self.slots[rank];
         let wait = slot.quiet.saturating_sub(span(self.now - slot.arrival));
-        self.timers.set_check(rank, wait);
+        self.timers.hasten_check(rank, wait);
     }
 
     /// The wait for a time that is still to come.
@@ -136,7 +136,7 @@ impl<O: Environment> Scheduler<'_, O> {
     #[inline]
     pub(super) fn watch_backlog(&mut self, rank: usize) -> Span {
         let slot = &self.slots[rank];
-        if O::has_sporadic_jobs()
+        if O::has_backlogs()
             && slot.source == Source::Backlog
             && self.has_windows
             && !slot.has(Mark::WindowClosed)

@@ -81,7 +81,7 @@ impl<O: Environment> Scheduler<'_, O> {
         slot.unmark(Mark::Overran);
         slot.unmark(Mark::OverBudget);
         if is_kept {
-            let budget = &mut self.accounts.budgets[rank];
+            let budget = &mut slot.budget;
             slot.used = budget.left.min(0).unsigned_abs();
             budget.left = (slot.entry.budget as isize).saturating_sub_unsigned(slot.used);
             (budget.next_grant, budget.needs_more) = (slot.next, false);

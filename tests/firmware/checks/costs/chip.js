@@ -21,6 +21,7 @@ import { build, raise } from '../harness.js';
  * @property {number} [hold] how long each job holds the mutex
  * @property {number} [sleep] how long each job sleeps, in its middle
  * @property {(job: number) => number} [need] what a job really takes, if not its WCET
+ * @property {(job: number) => number} [naps] how often a job really sleeps, if not once
  * @property {number} [delay] how long after its least gap each sporadic job comes
  *
  * @typedef {{ policy: 'adm' | 'isolated', tasks: Task[], percent?: number }} TaskSet `percent` scales its costs
@@ -64,8 +65,9 @@ function encode({ policy, tasks, percent = 100 }, isLast) {
  * The steps of a job that computes for `need`, as the firmware takes them.
  * @param {Task} task
  * @param {number} need
+ * @param {number} naps
  */
-function stepsOf({ stretch, hold = 0, sleep }, need) {
+function stepsOf({ stretch, hold = 0, sleep }, need, naps = 1) {
   /** @type {number[]} */
   const steps = [];
   /** @type {(time: number, last: number) => void} */
@@ -83,7 +85,7 @@ function stepsOf({ stretch, hold = 0, sleep }, need) {
     compute(part, LOCK);
     compute(hold - MUTEX_MICROS, UNLOCK);
   }
-  if (sleep) compute(part, SLEEP);
+  for (let nap = 0; sleep && nap < naps; nap++) compute(part / naps, SLEEP);
   compute(part, END);
   return steps;
 }
@@ -174,7 +176,7 @@ export class Chip {
       const { task } = player;
       if (!player.isBusy) {
         const need = Math.min(task.need?.(player.jobs) ?? task.wcet, task.wcet + end - pico.micros);
-        player.steps = pico.micros < end ? stepsOf(task, need) : [8 + END];
+        player.steps = pico.micros < end ? stepsOf(task, need, task.naps?.(player.jobs)) : [8 + END];
       }
       const step = player.steps.shift();
       player.isBusy = step !== undefined;
