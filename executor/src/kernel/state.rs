@@ -18,7 +18,7 @@ use crate::policy::ranks::RankSet;
 use crate::policy::scheduler::{Environment as _, Scheduler, Tables};
 use crate::policy::stats::IfMeasured;
 use crate::sync::in_use::{
-    BEST_EFFORT, BUDGETS, DROPPED_JOBS, INTERRUPT_LOAD, SERVICES, UNEVEN_ARRIVALS,
+    BEST_EFFORT, BUDGETS, DROPPED_JOBS, INTERRUPT_LOAD, PRICED_SWITCHES, SERVICES, UNEVEN_ARRIVALS,
 };
 use crate::sync::rolled;
 use crate::task::background::{Background, Headers};
@@ -154,6 +154,7 @@ impl Kernel {
         BEST_EFFORT.set_if(plan.guaranteed < plan.ranked);
         UNEVEN_ARRIVALS.set_if(plan.digest.has_uneven_arrivals);
         INTERRUPT_LOAD.set_if(plan.config.interrupt_sources() > 0);
+        PRICED_SWITCHES.set_if(plan.digest.switch[1] > 0);
         let (ranked, spare) = headers.split_at(tables.plan.ranked);
         for (rank, task) in rolled(ranked).enumerate() {
             task.set_rank(rank);

@@ -37,6 +37,8 @@ pub(crate) struct Entry {
     pub(super) mutexes: MutexNumbers,
     /// Its place in the order of declaration.
     pub(crate) position: u8,
+    /// How many wakes in a period, beside a sporadic arrival, others pay the switches for.
+    pub(crate) wakes: u8,
 }
 
 /// The number within its set of each mutex in a task's `locks`, in five bits each.
@@ -102,6 +104,7 @@ impl Entry {
             guard: Guard::NONE,
             mutexes: MutexNumbers(0),
             position: position as u8,
+            wakes: 0,
         }
     }
 
@@ -136,6 +139,8 @@ pub(crate) struct Plan<'a> {
 pub(crate) struct Digest {
     /// The longest stretch that a background task can take without being reported.
     pub(crate) background_stretch: Span,
+    /// The most that a wake costs the job that gives way for it: with no fault, and in one.
+    pub(crate) switch: [Span; 2],
     pub(crate) drops_jobs: bool,
     pub(crate) has_services: bool,
     /// A task has jitter, or a period that is not a whole number of ticks.

@@ -95,6 +95,7 @@ impl<const N: usize> TaskSet<N> {
             guaranteed: 0,
             digest: Digest {
                 background_stretch: 0,
+                switch: [0; 2],
                 drops_jobs: false,
                 has_services: false,
                 has_uneven_arrivals: false,
@@ -121,6 +122,7 @@ impl<const N: usize> TaskSet<N> {
         set.find_windows();
         check!(set.find_guards());
         set.digest.background_stretch = set.plan().background_stretch();
+        set.digest.switch = set.plan().prices_of_switch();
         Ok(set)
     }
 
@@ -163,9 +165,9 @@ impl<const N: usize> TaskSet<N> {
                 entry.demand = span(demand);
             }
             if has_costs {
-                let limit = self.plan().cpu_limit(rank);
+                let (limit, wakes) = (self.plan().cpu_limit(rank), self.plan().wakes(rank));
                 let entry = &mut self.entries[rank];
-                entry.cpu_limit = limit;
+                (entry.cpu_limit, entry.wakes) = (limit, wakes);
                 entry.fault_time = span(entry.charged().saturating_sub(entry.execution as Ticks));
             }
             rank += 1;

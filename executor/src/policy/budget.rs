@@ -26,6 +26,9 @@ pub(super) struct Budget {
     pub(super) suspended_for: Span,
     /// The low bits of the time up to which a suspension has been paid for.
     drained_to: usize,
+    /// The low bits of the time from which `wakes` are counted, under any policy.
+    pub(super) wakes_since: usize,
+    pub(super) wakes: u8,
     /// The task is known to need more than it has. Without this, one with exactly nothing left may
     /// still have the CPU, since it may need no more than to end its job or to go back to sleep.
     pub(super) needs_more: bool,
@@ -40,6 +43,8 @@ impl Budget {
         excess: 0,
         suspended_for: 0,
         drained_to: 0,
+        wakes_since: 0,
+        wakes: 0,
         needs_more: false,
         loans: Loans::NONE,
     };

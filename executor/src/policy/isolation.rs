@@ -297,11 +297,12 @@ impl<O: Environment> Scheduler<'_, O> {
     /// The time for which the task must be sure of its payer before it is given the CPU.
     fn stretch_for(&self, rank: usize, among: &Candidates<'_>) -> Span {
         let Entry { stretch_limit, .. } = *self.slots[rank].entry;
-        match (self.plan.config.ideal_cpu, among.ready.contains(rank)) {
+        let stretch = match (self.plan.config.ideal_cpu, among.ready.contains(rank)) {
             (true, _) => 1,
             (false, true) => stretch_limit.max(1),
             (false, false) => (among.holder_stretch)(rank).max(1),
-        }
+        };
+        stretch.saturating_add(self.price_of_switch(rank))
     }
 
     /// Whether the running task would go on under this choice on other terms, which timelines show.

@@ -21,6 +21,8 @@ pub(crate) enum Reason {
     Handoffs = 64,
     /// A best-effort job has the CPU, or waits while the background has its turn.
     BestEffort = 128,
+    /// A task has been woken more often than it has declared.
+    Flood = 256,
 }
 
 #[derive(Clone, Copy)]

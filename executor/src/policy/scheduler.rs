@@ -65,6 +65,9 @@ pub(crate) trait Environment {
 
     /// False if no set declares interrupts, likewise.
     fn has_interrupt_load() -> bool;
+
+    /// False if no set declares what a switch between its tasks costs, likewise.
+    fn prices_switches() -> bool;
 }
 
 /// The memory that a scheduler works in. The tables have one element for each ranked entry of the
@@ -99,6 +102,8 @@ pub(crate) struct Scheduler<'a, O> {
     pub(super) closed: RankSet,
     /// Tasks with a job in the backlog whose window is closed.
     pub(super) closed_behind: RankSet,
+    /// Tasks that have had a wake too many since the CPU last changed hands.
+    pub(super) flooding: RankSet,
     pub(super) mode: Mode,
     /// The task whose window last closed or went away.
     pub(super) mode_cause: usize,
@@ -138,6 +143,7 @@ impl<'a, O: Environment> Scheduler<'a, O> {
             environment,
             closed: RankSet::EMPTY,
             closed_behind: RankSet::EMPTY,
+            flooding: RankSet::EMPTY,
             mode_cause: 0,
             protected_misses: 0,
             key: tables.key,

@@ -28,6 +28,8 @@ pub(crate) static BEST_EFFORT: InUse = InUse(AtomicBool::new(false));
 pub(crate) static UNEVEN_ARRIVALS: InUse = InUse(AtomicBool::new(false));
 /// A set declares interrupts.
 pub(crate) static INTERRUPT_LOAD: InUse = InUse(AtomicBool::new(false));
+/// A set declares costs, and has a task that can give way.
+pub(crate) static PRICED_SWITCHES: InUse = InUse(AtomicBool::new(false));
 /// A task has waited for a mutex.
 pub(crate) static INHERITANCE: InUse = InUse(AtomicBool::new(false));
 /// An executor runs inside another.

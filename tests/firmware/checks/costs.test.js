@@ -8,7 +8,8 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import { Chip } from './costs/chip.js';
-import { CROWDS, besideOverruns, listeners, randomInterrupters, randomTasks, randomTasksWithFault } from './costs/sets.js';
+import { CROWDS, FLOODS, besideOverruns, listeners, underFlood } from './costs/sets.js';
+import { randomInterrupters, randomTasks, randomTasksWithFault, randomTasksWithFlood } from './costs/sets.js';
 import { tighten, tightenAllProtected, tightenProtected, withDeadlines } from './costs/tighten.js';
 import { emulate } from './harness.js';
 
@@ -67,6 +68,23 @@ function keepsToDemands(chip, set, micros, name) {
   return Math.max(...ratios);
 }
 
+/** @type {(set: TaskSet) => number} */
+const lengthOfFault = ({ tasks }) => 3 * Math.max(...periodsOf(tasks)) + 5 * tasks[0].period;
+
+/**
+ * Checks all but the first task, which is faulty, and gives the closest that one comes to its deadline.
+ * @type {(set: TaskSet, results: Result[], name: string) => number}
+ */
+function sparesTheSound(set, [, ...sound], name) {
+  const ratios = sound.map((result, index) => {
+    const { period, deadline = period } = set.tasks[index + 1];
+    assert.equal(result.overruns, 0, `${name}, task ${index + 1} overruns`);
+    if (result.inFault) assertWithin(result, deadline, `${name}, task ${index + 1}`);
+    return result.inFault && result.worst / deadline;
+  });
+  return Math.max(...ratios);
+}
+
 test('each of Costs::RP2040 covers what the example measures, and by no more than a third', (t) => {
   const lines = [...emulate('costs').matchAll(/(\w+): Duration::from_nanos\((\d+)\), .* has (\d+)/g)];
   assert.equal(lines.length, 7);
@@ -113,6 +131,18 @@ for (const policy of POLICIES) {
     });
   }
 
+  for (const [fault, flood] of Object.entries(FLOODS)) {
+    test(`${policy}: no job pays for giving way to a task that ${fault}`, (t) => {
+      let closest = 0;
+      for (const [gap, stretch] of /** @type {const} */ ([[60, 30], [90, 'preemptible']])) {
+        const [chip, tasks] = [new Chip(), underFlood(flood(gap), stretch)];
+        const set = tightenAllProtected(chip, { policy, percent, tasks }) ?? assert.fail('no task is protected');
+        closest = Math.max(closest, sparesTheSound(set, chip.run(set, 200e3), `every ${gap}`));
+      }
+      t.diagnostic(`the worst response is ${closest.toFixed(3)} of its bound`);
+    });
+  }
+
   test(`${policy}: random sets keep to their demands`, (t) =>
     trySizes(
       t,
@@ -139,16 +169,18 @@ for (const policy of POLICIES) {
       [2, 2, 2, 3, 3, 3, 4, 4, 5, 6, 7, 8, 12],
       (chip, seed, size) => tightenAllProtected(chip, { policy, percent, tasks: randomTasksWithFault(seed, size) }),
       (chip, set, name) => {
-        const [faulty, ...sound] = chip.run(set, 3 * Math.max(...periodsOf(set.tasks)) + 5 * set.tasks[0].period);
-        assert.ok(faulty.overruns > 0, `${name}: the fault is not seen`);
-        const ratios = sound.map((result, index) => {
-          const { period, deadline = period } = set.tasks[index + 1];
-          assert.equal(result.overruns, 0, `${name}, task ${index + 1} overruns`);
-          if (result.inFault) assertWithin(result, deadline, `${name}, task ${index + 1}`);
-          return result.inFault && result.worst / deadline;
-        });
-        return Math.max(...ratios);
+        const results = chip.run(set, lengthOfFault(set));
+        assert.ok(results[0].overruns > 0, `${name}: the fault is not seen`);
+        return sparesTheSound(set, results, name);
       },
+    ));
+
+  test(`${policy}: in random sets with a flood of wakes, protected tasks are on time and no other overruns`, (t) =>
+    trySizes(
+      t,
+      [2, 3, 3, 4, 4, 6],
+      (chip, seed, size) => tightenAllProtected(chip, { policy, percent, tasks: randomTasksWithFlood(seed, size) }),
+      (chip, set, name) => sparesTheSound(set, chip.run(set, lengthOfFault(set)), name),
     ));
 }
 

@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 
 use adm::testing::Sim;
-use adm::{Config, Costs, EventKind, Policy, Task, TaskSet, ms, secs, us};
+use adm::{Config, Costs, EventKind, Policy, Task, TaskSet, Value, ms, secs, us};
 use fastrand::Rng;
 
 use crate::common::{assert_fails, idle_jobs, simulate, spawn_preemptible};
@@ -88,6 +88,30 @@ fn with_all_charged_no_job_passes_its_demand_and_nothing_is_reported() {
         sets += 1;
     }
     assert!(sets > 100 && closest > 0.95, "{sets}, {closest}");
+}
+
+#[test]
+fn a_job_does_not_pay_for_giving_way_to_a_busy_service() {
+    const NET: Task = Task::service("net", ms(8)).wcet(us(1500)).stretch(us(30));
+    const PLAN: Task = Task::periodic("plan", ms(24)).wcet(ms(5)).stretch(us(30));
+    for policy in [Policy::Isolated, Policy::Adm] {
+        let plan = PLAN.deadline(ms(15)).value(Value::firm(10));
+        let config = Config::new().policy(policy).costs(Costs::RP2040);
+        let mut sim = simulate(config, &[NET, plan]);
+        sim.charge_costs();
+        sim.spawn(NET, async {
+            loop {
+                adm::sleep(us(90)).await;
+            }
+        });
+        sim.spawn(plan, idle_jobs());
+        sim.charge_wcet([plan]);
+        sim.run_for(ms(240));
+        let stats = sim.stats(plan);
+        let counts = (stats.jobs(), stats.late(), stats.overruns());
+        assert_eq!(counts, (10, 0, 0), "{policy:?}");
+        assert!(sim.stats(NET).overruns() > 0, "{policy:?}");
+    }
 }
 
 #[test]

@@ -16,8 +16,8 @@ use crate::policy::event::{Detail, Event, EventKind};
 use crate::policy::scheduler;
 use crate::policy::slot::Slot;
 use crate::sync::in_use::{
-    BACKLOGS, BEST_EFFORT, BUDGETS, DROPPED_JOBS, EVENTS, INTERRUPT_LOAD, LISTENERS, SERVICES,
-    UNEVEN_ARRIVALS,
+    BACKLOGS, BEST_EFFORT, BUDGETS, DROPPED_JOBS, EVENTS, INTERRUPT_LOAD, LISTENERS,
+    PRICED_SWITCHES, SERVICES, UNEVEN_ARRIVALS,
 };
 use crate::task::backlog::Backlog;
 use crate::task::header::TaskHeader;
@@ -161,5 +161,10 @@ impl scheduler::Environment for Environment {
     #[inline]
     fn has_interrupt_load() -> bool {
         INTERRUPT_LOAD.get_rare()
+    }
+
+    #[inline]
+    fn prices_switches() -> bool {
+        PRICED_SWITCHES.get_rare()
     }
 }

@@ -293,6 +293,38 @@ impl Plan<'_> {
         span(min(wanted, max(room, fault_free)))
     }
 
+    /// How often a task may be woken in a period before it pays for the switches: for each
+    /// resumption, and once more for a service's one job or a timer that has been left behind.
+    pub(in crate::model) const fn wakes(&self, rank: usize) -> u8 {
+        let wakes = resumptions(&self.entries[rank].task, self.holders()) + 1;
+        min(wakes, u8::MAX as u64 - 1) as u8
+    }
+
+    /// The most that a wake costs a guaranteed job that gives way for it, when rank alone does not
+    /// decide: with no fault, and in one.
+    pub(in crate::model) const fn prices_of_switch(&self) -> [Span; 2] {
+        if self.config.costs.are_zero() {
+            return [0; 2];
+        }
+        let path = match self.digest.path {
+            Path::Routine => Path::Keyed,
+            path => path,
+        };
+        [self.dearest_switch(path), self.dearest_switch(Path::Fault)]
+    }
+
+    const fn dearest_switch(&self, path: Path) -> Span {
+        let (prices, mut dearest, mut rank) = (self.prices(path), 0, 0);
+        while rank < self.guaranteed {
+            let task = &self.entries[rank].task;
+            if !matches!(yields(task), Yields::Undeclared) {
+                dearest = max(dearest, prices.wake + prices.switch(task));
+            }
+            rank += 1;
+        }
+        span(capped_ticks(dearest))
+    }
+
     /// What a simulation charges for one poll of a task, in nanoseconds.
     #[cfg(feature = "std")]
     pub(crate) fn cost_of_poll(&self, task: &Task, why: Polled, in_fault: bool) -> u64 {

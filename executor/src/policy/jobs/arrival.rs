@@ -59,6 +59,9 @@ impl<'a, O: Environment> Scheduler<'a, O> {
     /// A waker fired this long ago, or a task that `is_new` has been spawned.
     #[inline]
     pub(crate) fn wake(&mut self, rank: usize, age: Span, is_new: bool) {
+        if O::prices_switches() && !is_new {
+            self.count_wake(rank, self.now.saturating_sub(age as Ticks));
+        }
         self.ready.insert(rank);
         let slot = &self.slots[rank];
         match (slot.source, slot.phase) {

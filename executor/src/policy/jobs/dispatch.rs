@@ -195,6 +195,9 @@ impl<O: Environment> Scheduler<'_, O> {
             self.keep_best_effort_apart(rank, blocked);
         }
         let before = core::mem::replace(&mut self.running, rank.unwrap_or(NO_RANK));
+        if O::prices_switches() && self.reasons.has(Reason::Flood) {
+            self.settle_switch(before);
+        }
         // The window of the job that loses the CPU stops sliding.
         if self.reasons.has(Reason::Sliding) && before != self.running {
             self.keep(Reason::Sliding, false);

@@ -7,6 +7,7 @@ mod arrival;
 mod best_effort;
 mod dispatch;
 mod end;
+mod flood;
 mod next_arrival;
 mod pace;
 mod rate;

@@ -11,7 +11,7 @@ import { build, raise } from '../harness.js';
 
 /**
  * @typedef {object} Task
- * @property {'period' | 'edge' | 'reading' | 'trigger' | 'background'} source
+ * @property {'period' | 'edge' | 'reading' | 'trigger' | 'service' | 'background'} source
  * @property {number} period or the least gap
  * @property {number} wcet
  * @property {number} [deadline]
@@ -32,7 +32,9 @@ import { build, raise } from '../harness.js';
 const ELF = build('preemption', 'any_set');
 const [NEXT_WORD, REPLY, FIRED, STEP, LONG_STRETCH] = [100, 101, 102, 103, 104];
 const [END, CHECKPOINT, SLEEP, LOCK, UNLOCK] = [0, 1, 2, 3, 4];
-const SOURCES = ['period', 'edge', 'reading', 'trigger', 'background'];
+const SOURCES = ['period', 'edge', 'reading', 'trigger', 'service', 'background'];
+/** The tasks that ask for no jobs. */
+const JOBLESS = ['service', 'background'];
 const NONE = 2 ** 32 - 1;
 const FIRST_PIN = 2;
 const CYCLES_PER_LAP = 3;
@@ -147,7 +149,7 @@ export class Chip {
     /** Starts the sporadic tasks one period after `origin`, in phase with the periodic ones. @param {number} origin */
     const startEvents = (origin) =>
       players.forEach(({ task, arrivals }, index) => {
-        if (task.source === 'period' || task.source === 'background') return;
+        if (task.source === 'period' || JOBLESS.includes(task.source)) return;
         const gap = task.period + (task.delay ?? 0);
         /** @param {boolean} level */
         const release = (level) => {
@@ -181,7 +183,7 @@ export class Chip {
       const step = player.steps.shift();
       player.isBusy = step !== undefined;
       if (step !== undefined) return step;
-      if (task.source === 'background') return Number(pico.micros > end);
+      if (JOBLESS.includes(task.source)) return Number(pico.micros > end);
       const response = pico.micros - (player.arrivals.shift() ?? assert.fail('a job with no arrival'));
       player.jobs += Number(pico.micros - response < end);
       player.late += Number(response > (task.deadline ?? task.period));

@@ -47,6 +47,27 @@ export const listeners = (stretch) => [
   periodic(500e3, 250e3, { stretch: 'preemptible' }),
 ];
 
+/**
+ * Ways for a cheap, urgent task to be woken every `gap`, which is far more often than it declares.
+ * @type {Record<string, (gap: number) => Task>}
+ */
+export const FLOODS = {
+  'sleeps again and again': (gap) =>
+    periodic(8000, 2500, { sleep: gap, stretch: 30, need: () => 200, naps: (job) => (job % 2 ? 50 : 1) }),
+  'has its edges too soon': (gap) => ({ source: 'edge', period: 8000, wcet: 2500, delay: gap - 8000, stretch: 30, need: () => 4 }),
+  'is a busy service': (gap) => ({ source: 'service', period: 8000, wcet: 1500, sleep: gap, stretch: 30, need: () => 4 }),
+};
+
+/**
+ * A flood over two costly jobs, which give way at each wake.
+ * @type {(flood: Task, stretch: Task['stretch']) => Task[]}
+ */
+export const underFlood = (flood, stretch) => [
+  flood,
+  periodic(24001, 5000, { cost: 10, stretch }),
+  periodic(96004, 20000, { cost: 10, stretch }),
+];
+
 /** Whole numbers from `least` to `most`, by xorshift. @param {number} seed */
 function generator(seed) {
   let state = Math.imul(seed, 0x9e3779b1) | 1;
@@ -151,4 +172,18 @@ export function randomTasksWithFault(seed, count) {
   const faulty = periodic(period, 50, { cost: 1, stretch: draw(0, 1) ? 'preemptible' : 30 });
   faulty.need = (job) => (job % 4 === 1 ? need : 50);
   return [faulty, ...tasks];
+}
+
+/**
+ * The same, but the first task is one of the `FLOODS`, and the second is a long job.
+ * @param {number} seed
+ * @param {number} count
+ */
+export function randomTasksWithFlood(seed, count) {
+  const [draw, tasks] = [generator(seed + 2e6), count > 2 ? randomTasks(seed, count - 2, 4 * count) : []];
+  const [period, stretch] = [draw(1000, 3000) * count, () => (draw(0, 1) ? 'preemptible' : draw(20, 60))];
+  const flood = { ...Object.values(FLOODS)[seed % 3](draw(30, 200)), period, wcet: draw(50, period >> 3), stretch: stretch() };
+  if (flood.delay) flood.delay = draw(50, 200) - period;
+  const long = periodic(draw(3, 6) * period + 7, draw(period >> 2, period >> 1), { cost: draw(2, 5), stretch: stretch() });
+  return [flood, long, ...tasks];
 }

@@ -28,6 +28,7 @@ const EDGE: u32 = 1;
 /// An edge again, awaited through a future that gives data.
 const READING: u32 = 2;
 const TRIGGER: u32 = 3;
+const SERVICE: u32 = 4;
 
 /// What a job does after the busy loop of a step.
 const CHECKPOINT: u32 = 1;
@@ -73,12 +74,16 @@ fn read_role(index: usize) -> Role {
     let task = match source {
         PERIOD => Task::periodic(name, time()),
         EDGE | READING | TRIGGER => Task::sporadic(name, time()),
+        SERVICE => Task::service(name, time()),
         _ => (Task::background(name), time()).0,
     };
     let task = task.offset(time()).deadline(time()).wcet(time());
     let task = task.value(Value::firm(word())).holds(time());
     let (sleep, stretch) = (time(), word());
-    let task = task.suspends(u8::from(sleep > Duration::MIN), sleep);
+    let task = match source {
+        SERVICE => task,
+        _ => task.suspends(u8::from(sleep > Duration::MIN), sleep),
+    };
     Role {
         task: match stretch {
             0 => task,
