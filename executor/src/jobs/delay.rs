@@ -4,7 +4,7 @@ use core::task::{Poll, Waker};
 
 use crate::kernel::checkpoint::come_back;
 use crate::kernel::environment::SIMULATES;
-use crate::kernel::{Again, current};
+use crate::kernel::{Again, Kernel, current};
 
 /// Outside a simulation it does nothing.
 #[derive(Default)]
@@ -16,6 +16,11 @@ impl Delay {
     /// Begins the delay, if any, of the job that the running task has just taken.
     #[inline]
     pub(super) fn begin(&mut self, waker: &Waker) -> Poll<bool> {
+        let is_delayed =
+            |kernel: &mut Kernel| kernel.simulation().is_some_and(|it| it.delays_jobs());
+        if !(SIMULATES && current::try_with(is_delayed) == Some(true)) {
+            return Poll::Ready(true);
+        }
         self.burn(true, waker)
     }
 

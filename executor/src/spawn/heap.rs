@@ -4,6 +4,8 @@
 //! The future sees the header's waker, never async-task's. So no waker that reaches an interrupt can
 //! free memory, and only the executor's context ever holds a reference to the allocation. To
 //! async-task the task is always scheduled, and its `Runnable` rests in the header between polls.
+//! So only the first poll, which pins the future, goes through async-task. The others would gain
+//! nothing from its three atomic operations.
 //!
 //! async-task aborts the process if an output's destructor or a joiner's waker panics, so it is given
 //! neither. They are kept in its metadata, which lasts as long as the allocation.
@@ -56,6 +58,7 @@ pub(crate) fn start<F: Future + 'static>(
     let link = Link {
         exit: Exit::new(),
         one_has_gone: Cell::new(false),
+        pinned: Cell::new(None),
     };
     let future = |link| AlwaysScheduled {
         future: Some(future),
@@ -73,28 +76,41 @@ pub(crate) fn start<F: Future + 'static>(
     // header, the handle is `!Send`, and async-task's waker is used only within `AlwaysScheduled::poll`.
     let (runnable, task) = unsafe { builder.spawn_unchecked(future, schedule) };
     // SAFETY: the pointer is a `Runnable`'s, as `step` needs.
-    launch(header, unsafe {
-        Body::new(runnable.into_raw(), step::<F::Output>)
-    });
+    launch(header, unsafe { Body::new(runnable.into_raw(), step::<F>) });
     JoinHandle::new(header, Output::Heap(HeapOutput(Some(task))))
 }
 
 /// # Safety
-/// `raw` came from `Runnable::<Link<T>>::into_raw`, and no earlier call on it returned `Ended`.
-unsafe fn step<T>(raw: NonNull<()>, _: &'static TaskHeader, step: Step) -> Life {
-    // SAFETY: the caller's promise. `Alive` below means that `schedule` gave the pointer up again.
-    let runnable = unsafe { Runnable::<Link<T>>::from_raw(raw) };
-    if step == Step::Poll && runnable.run() {
-        Life::Alive
-    } else {
-        Life::Ended
+/// `raw` is the `Runnable` that `start::<F>` made, and no earlier call on it returned `Ended`.
+unsafe fn step<F: Future>(raw: NonNull<()>, _: &'static TaskHeader, step: Step) -> Life {
+    // SAFETY: the caller's promise. `Alive` below means that the pointer has been given up again.
+    let runnable = unsafe { Runnable::<Link<F::Output>>::from_raw(raw) };
+    match (step, runnable.metadata().pinned.get()) {
+        (Step::Poll, None) => {
+            if runnable.run() {
+                return Life::Alive;
+            }
+        }
+        (Step::Poll, Some(task)) => {
+            // SAFETY: it is where async-task has pinned this future, which that does not touch
+            // again until `runnable` is dropped.
+            let task = unsafe { Pin::new_unchecked(task.cast::<AlwaysScheduled<F>>().as_mut()) };
+            if task.advance().is_pending() {
+                runnable.into_raw();
+                return Life::Alive;
+            }
+        }
+        (Step::Drop, _) => {}
     }
+    Life::Ended
 }
 
 /// What a task's future and its handle share.
 struct Link<T> {
     exit: Exit<T>,
     one_has_gone: Cell<bool>,
+    /// The task's `AlwaysScheduled`, once that has been polled.
+    pinned: Cell<Option<NonNull<()>>>,
 }
 
 /// Hands over the task's output, once.
@@ -130,19 +146,31 @@ pin_project! {
     }
 }
 
-impl<F: Future> Future for AlwaysScheduled<'_, F> {
-    type Output = ();
-
-    #[inline]
-    fn poll(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<()> {
+impl<F: Future> AlwaysScheduled<'_, F> {
+    /// Polls the future, and hands over its output.
+    fn advance(self: Pin<&mut Self>) -> Poll<()> {
         let mut this = self.project();
         let (header, future) = (this.ending.header, this.future.as_mut().as_pin_mut());
         let Some(Poll::Ready(output)) = future.map(|it| step_future(header, it, Step::Poll)) else {
-            cx.waker().wake_by_ref();
             return Poll::Pending;
         };
         (this.ending).deliver(drop_future(header, output, || this.future.set(None)));
         Poll::Ready(())
+    }
+}
+
+impl<F: Future> Future for AlwaysScheduled<'_, F> {
+    type Output = ();
+
+    fn poll(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<()> {
+        let polled = self.as_mut().advance();
+        if let (Poll::Pending, Some(link)) = (polled, self.ending.link) {
+            // SAFETY: `step` uses the pointer only to pin it again.
+            let task = NonNull::from(unsafe { self.get_unchecked_mut() });
+            link.pinned.set(Some(task.cast()));
+            cx.waker().wake_by_ref();
+        }
+        polled
     }
 }
 

@@ -3,6 +3,7 @@
 use alloc::collections::VecDeque;
 use alloc::vec;
 use alloc::vec::Vec;
+use core::cell::Cell;
 
 use embassy_time::Instant;
 
@@ -74,24 +75,25 @@ impl Log {
         (self.limit, self.dropped) = (limit, 0);
     }
 
-    pub(super) fn record(&mut self, events: &[Event]) {
+    pub(super) fn record(&mut self, events: &[Cell<Event>]) {
         if self.limit == 0 {
             return;
         }
-        if self.following.is_empty() && events.iter().all(|event| event.kind != EventKind::Missed) {
+        if self.following.is_empty() && events.iter().all(|it| it.get().kind != EventKind::Missed) {
             return self.append(events);
         }
         for event in events {
-            self.append(&[*event]);
-            self.record_lateness(event);
+            self.append(core::slice::from_ref(event));
+            self.record_lateness(&event.get());
         }
     }
 
-    fn append(&mut self, events: &[Event]) {
+    fn append(&mut self, events: &[Cell<Event>]) {
         let excess = (self.tail.len() + events.len()).saturating_sub(self.limit);
         let old = excess.min(self.tail.len());
         self.tail.drain(..old);
-        self.tail.extend(&events[excess - old..]);
+        self.tail
+            .extend(events[excess - old..].iter().map(Cell::get));
         self.dropped += excess as u64;
     }
 

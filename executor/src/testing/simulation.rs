@@ -16,7 +16,7 @@ use crate::jobs::job::Job;
 use crate::kernel::environment::Simulation;
 use crate::model::error::misuse;
 use crate::model::time::Ticks;
-use crate::policy::event::Event;
+use crate::policy::event::{Event, EventKind};
 use crate::task::backlog::Backlog;
 use crate::task::header::TaskHeader;
 
@@ -27,6 +27,14 @@ const SPIN_LIMIT: u32 = 2_000_000;
 /// The log takes many events much faster than one at a time.
 const EVENT_BATCH: usize = 128;
 
+const NO_EVENT: Event = Event {
+    at: Instant::MIN,
+    kind: EventKind::Paused,
+    task: "",
+    rank: None,
+    job: 0,
+};
+
 pub(super) struct VirtualTime {
     clock: Arc<Virtual>,
     pub(super) world: Rc<World>,
@@ -34,8 +42,9 @@ pub(super) struct VirtualTime {
     backlogs: Vec<Releases>,
     /// By rank, the job that is being delayed, and what is left to add to it.
     pub(super) unburnt: Vec<Cell<Option<(Job, Extra)>>>,
-    /// Events that the log has yet to be given.
-    events: RefCell<Vec<Event>>,
+    /// The log has yet to be given the first `batched` of these.
+    events: [Cell<Event>; EVENT_BATCH],
+    batched: Cell<usize>,
     /// The declared interrupts and the executor's costs, once they are charged.
     pub(super) handlers: RefCell<Option<Handlers>>,
     pub(super) polls: RefCell<Option<Polls>>,
@@ -59,7 +68,8 @@ impl VirtualTime {
             clock,
             world,
             unburnt: alloc::vec![Cell::new(None); tasks],
-            events: RefCell::new(Vec::with_capacity(EVENT_BATCH)),
+            events: [const { Cell::new(NO_EVENT) }; EVENT_BATCH],
+            batched: Cell::new(0),
             handlers: RefCell::new(None),
             polls: RefCell::new(None),
             has_paid_for_poll: Cell::new(false),
@@ -77,10 +87,10 @@ impl VirtualTime {
     }
 
     /// Brings the log up to date.
+    #[inline(never)]
     pub(super) fn flush_events(&self) {
-        let mut events = self.events.borrow_mut();
-        self.world.log.borrow_mut().record(&events);
-        events.clear();
+        let events = &self.events[..self.batched.take()];
+        self.world.log.borrow_mut().record(events);
     }
 
     fn now(&self) -> Ticks {
@@ -94,13 +104,11 @@ impl VirtualTime {
 }
 
 impl Simulation for VirtualTime {
-    fn record(&self, event: Event) {
-        let mut events = self.events.borrow_mut();
-        events.push(event);
-        if events.len() == EVENT_BATCH {
-            drop(events);
+    fn next_event(&self) -> &Cell<Event> {
+        if self.batched.get() == EVENT_BATCH {
             self.flush_events();
         }
+        &self.events[self.batched.replace(self.batched.get() + 1)]
     }
 
     fn task_panicked(&self, task: &'static str, message: &str) {
@@ -146,10 +154,11 @@ impl Simulation for VirtualTime {
         }
     }
 
+    fn delays_jobs(&self) -> bool {
+        self.has_extras.get()
+    }
+
     fn delay_job(&self, is_new: bool) -> Poll<bool> {
-        if is_new && !self.has_extras.get() {
-            return Poll::Ready(true);
-        }
         self.burn_extra(is_new)
     }
 

@@ -68,12 +68,12 @@ impl Environment {
         self.hook.replace((detail, hook))
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn publish(&mut self, event: Event) {
         #[cfg(feature = "tracing")]
         tracing::publish(&event);
         if let Some(simulation) = self.simulation() {
-            simulation.record(event);
+            simulation.next_event().set(event);
         }
         if let Some((detail, hook)) = &mut self.hook
             && (*detail == Detail::All || event.kind.is_alert())

@@ -1,5 +1,6 @@
 //! All that virtual time does differently. `testing` implements it.
 
+use core::cell::Cell;
 use core::task::Poll;
 
 use crate::model::time::Ticks;
@@ -17,9 +18,11 @@ pub(crate) type Simulated = &'static dyn Simulation;
 
 /// The world around an executor whose clock moves only when it is told to.
 ///
-/// The last three methods are called with the kernel free, and the others with it borrowed.
+/// `pass_uninterrupted`, `delay_job` and `cancel_delay` are called with the kernel free, and the others with it borrowed.
 pub(crate) trait Simulation {
-    fn record(&self, event: Event);
+    /// Where the next event goes. Passing it instead would copy it while it is still being
+    /// written, which stalls a processor.
+    fn next_event(&self) -> &Cell<Event>;
 
     #[cfg(feature = "std")]
     fn task_panicked(&self, task: &'static str, message: &str);
@@ -39,6 +42,9 @@ pub(crate) trait Simulation {
 
     /// Lets `time` pass in a stretch that began at `since`. Timers and interrupts fire meanwhile.
     fn pass_uninterrupted(&self, task: &TaskHeader, since: usize, time: Ticks);
+
+    /// Whether the test adds anything to any job.
+    fn delays_jobs(&self) -> bool;
 
     /// Burns what the test adds to the running task's job, before the task's code sees that job.
     /// It is `Pending` if the task must give way, and false if the job has been shed meanwhile.

@@ -201,13 +201,18 @@ impl World {
     #[inline]
     pub(super) fn fire(&self, now: Ticks) {
         while self.next.get() <= now && now < Ticks::MAX {
-            if let Some(handler) = self.take_interrupt(now) {
-                handler();
-            } else if let Some(handler) = self.take_arrival(now) {
-                handler.borrow_mut()();
-            }
-            self.find_next();
+            self.fire_one(now);
         }
+    }
+
+    #[inline(never)]
+    fn fire_one(&self, now: Ticks) {
+        if let Some(handler) = self.take_interrupt(now) {
+            handler();
+        } else if let Some(handler) = self.take_arrival(now) {
+            handler.borrow_mut()();
+        }
+        self.find_next();
     }
 
     /// What to add to this job of the task of this rank.
