@@ -79,7 +79,7 @@ impl Kernel {
     }
 
     /// How long the running task has kept the executor out, at the last reading of the clock.
-    #[inline]
+    #[inline(never)]
     pub(super) fn stretch(&self) -> Span {
         let length = self.clocked_stretch();
         if HAS_INTERRUPTS && !MEASURES && self.poll.has_unclocked_checkpoints {
@@ -96,7 +96,7 @@ impl Kernel {
     }
 
     /// The running task has let the executor in, at the last reading of the clock.
-    #[inline]
+    #[inline(never)]
     pub(super) fn end_stretch(&mut self) {
         if !self.is_preemptible() {
             self.count_stretch(self.stretch(), self.now() as usize);

@@ -75,7 +75,7 @@ pub(crate) enum Payer {
 impl<O: Environment> Scheduler<'_, O> {
     /// The task has done something that a fault-free schedule has no place for, or is to suffer it.
     /// Call it before its job is changed.
-    #[inline]
+    #[inline(never)]
     pub(super) fn keep_account(&mut self, rank: usize) {
         if self.has_account(rank) {
             self.write_account_down(rank);

@@ -236,6 +236,7 @@ impl<O: Environment> Scheduler<'_, O> {
     }
 
     /// What a task can still lend to one with this claim.
+    #[inline(never)]
     fn slack_of(&self, lender: usize, claim: u32) -> Span {
         if self.cost(lender) < claim {
             return Span::MAX - 1;

@@ -164,7 +164,8 @@ impl<F: Future> Future for AlwaysScheduled<'_, F> {
 
     fn poll(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<()> {
         let polled = self.as_mut().advance();
-        if let (Poll::Pending, Some(link)) = (polled, self.ending.link) {
+        // A shared reference to all of it would void the future's borrows from itself.
+        if let (Poll::Pending, Some(link)) = (polled, self.as_mut().project().ending.link) {
             // SAFETY: `step` uses the pointer only to pin it again.
             let task = NonNull::from(unsafe { self.get_unchecked_mut() });
             link.pinned.set(Some(task.cast()));

@@ -110,6 +110,25 @@ fn the_executors_end_drops_its_tasks_and_their_handles_say_so() {
 }
 
 #[test]
+fn a_future_may_borrow_from_itself_across_its_polls() {
+    async fn count() -> u32 {
+        let mut count = 0;
+        let borrowed = &mut count;
+        for _ in 0..3 {
+            adm::yield_now().await;
+            *borrowed += 1;
+        }
+        count
+    }
+    let counts = adm::run(&TaskSet::new([]), async {
+        let on_heap = adm::spawn(CHORE, count()).unwrap();
+        let in_static = adm::spawn_static!(CHORE, count()).unwrap();
+        [on_heap.await.unwrap(), in_static.await.unwrap()]
+    });
+    assert_eq!(counts, [3, 3]);
+}
+
+#[test]
 fn an_old_handle_does_not_cancel_the_next_task() {
     let mut sim = Sim::new(&TASKS);
     let old = sim.spawn(CHORE, async {});

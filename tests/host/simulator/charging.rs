@@ -115,6 +115,34 @@ fn a_job_does_not_pay_for_giving_way_to_a_busy_service() {
 }
 
 #[test]
+fn a_job_does_not_pay_for_the_wakes_that_it_declares_however_its_set_up_sleeps() {
+    const READ: Task = Task::periodic("read", ms(10)).wcet(us(200));
+    const PLAN: Task = Task::periodic("plan", ms(40)).wcet(ms(15)).stretch(us(50));
+    let longest_job = |set_up_naps| {
+        let read = READ.suspends(6, us(1200));
+        let config = Config::new().policy(Policy::Isolated).costs(Costs::RP2040);
+        let mut sim = simulate(config, &[read, PLAN]);
+        sim.spawn(read, async move {
+            for _ in 0..set_up_naps {
+                adm::sleep(us(300)).await;
+            }
+            loop {
+                adm::next_job().await;
+                for _ in 0..6 {
+                    adm::sleep(us(190)).await;
+                    adm::work(us(30)).await;
+                }
+            }
+        });
+        sim.spawn(PLAN, idle_jobs());
+        sim.charge_wcet([PLAN]);
+        sim.run_for(ms(40));
+        sim.stats(read).longest_job().as_micros()
+    };
+    assert_eq!([0, 8].map(longest_job), [180, 180]);
+}
+
+#[test]
 fn execution_times_fill_their_range_and_follow_the_seed() {
     let lengths = |seed| {
         let mut sim = Sim::seeded(&TaskSet::isolated([LOOP]), seed);

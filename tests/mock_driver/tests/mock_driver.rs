@@ -13,14 +13,18 @@ const EVENT: Task = Task::sporadic("event", ms(10)).deadline(ms(5)).wcet(ms(1));
 const WORKER: Task = Task::background("worker").stretch(ms(1));
 static TASKS: TaskSet<2> = TaskSet::new([EVENT, WORKER]);
 
-/// Runs `main` in a new executor, while time passes in steps of a millisecond.
 fn run<F: Future>(main: F) -> F::Output {
+    run_set(&TASKS, main)
+}
+
+/// Runs `main` in a new executor, while time passes in steps of a millisecond.
+fn run_set<F: Future>(tasks: &'static TaskSet<2>, main: F) -> F::Output {
     // The driver is global, and `single-core` promises one executor thread at a time.
     static ONE_AT_A_TIME: Mutex<()> = Mutex::new(());
     let _turn = ONE_AT_A_TIME.lock().unwrap_or_else(PoisonError::into_inner);
     MockDriver::get().reset();
     let executor: &Executor<2> = Box::leak(Box::default());
-    let mut nested = pin!(executor.run_nested(&TASKS, &adm::port::Embassy, main));
+    let mut nested = pin!(executor.run_nested(tasks, &adm::port::Embassy, main));
     let mut cx = Context::from_waker(Waker::noop());
     for _ in 0..100 {
         for _ in 0..10 {
@@ -50,6 +54,30 @@ fn a_timer_releases_a_job() {
     }
     let arrivals = run(async { adm::spawn_static!(EVENT, on_timers()).unwrap().await });
     assert_eq!(arrivals.unwrap(), [10, 20, 20]);
+}
+
+#[test]
+fn a_message_that_waits_behind_a_long_job_arrives_as_that_ends() {
+    const URGENT: Task = Task::sporadic("urgent", ms(50)).deadline(ms(4)).wcet(ms(1));
+    static TASKS: TaskSet<2> = TaskSet::new([URGENT, EVENT]);
+    async fn rival(after: u64) {
+        adm::job_on(Timer::after(ms(after))).await;
+    }
+    async fn receiver() -> u64 {
+        adm::job_on(Timer::after(ms(10))).await;
+        MockDriver::get().advance(ms(30));
+        adm::job_on(async { "message" }).await;
+        arrival()
+    }
+    // The first rival's wake is in the queue when the long job ends.
+    for after in [38, 90] {
+        let outcome = run_set(&TASKS, async {
+            adm::spawn_static!(URGENT, rival(after)).unwrap();
+            let arrival = adm::spawn_static!(EVENT, receiver()).unwrap().await;
+            (arrival.unwrap(), adm::stats(EVENT).late())
+        });
+        assert_eq!(outcome, (40, 1), "with a rival after {after} ms");
+    }
 }
 
 #[cfg(feature = "std")]

@@ -184,7 +184,7 @@ impl<'a, O: Environment> Scheduler<'a, O> {
         self.change_source(rank, Source::Nothing);
     }
 
-    #[inline]
+    #[inline(never)]
     fn change_source(&mut self, rank: usize, source: Source) {
         let slot = &mut self.slots[rank];
         slot.source = source;

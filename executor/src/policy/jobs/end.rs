@@ -73,7 +73,11 @@ impl<O: Environment> Scheduler<'_, O> {
             self.end_late(rank, EventKind::Finished, late, self.now);
         }
         self.forget_window(rank);
-        self.review(rank);
+        if O::has_listeners() && self.slots[rank].source == Source::Unheard {
+            self.assume_arrival(rank);
+        } else {
+            self.review(rank);
+        }
         if self.has_open_books() {
             self.slots[rank].budget.excess = 0;
             self.account_for_end(rank, self.slots[rank].arrival < self.now);
@@ -150,7 +154,7 @@ impl<O: Environment> Scheduler<'_, O> {
     }
 
     /// The job has gone, and so has its part in an overload.
-    #[inline]
+    #[inline(never)]
     pub(super) fn forget_window(&mut self, rank: usize) {
         if self.is_overloaded() {
             self.closed.remove(rank);

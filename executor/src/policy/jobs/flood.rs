@@ -4,11 +4,11 @@
 //! switch. Its limit allows for that as often as the declarations say. For each further switch the
 //! declared price is moved to the task that causes it, so that the flood uses up only its own budget.
 
-use crate::model::time::{Span, Ticks};
+use crate::model::time::{MAX_SPAN, Span, Ticks, span};
 use crate::policy::ranks::RankSet;
 use crate::policy::reasons::Reason;
 use crate::policy::scheduler::{Environment, Scheduler};
-use crate::policy::slot::{Phase, Source};
+use crate::policy::slot::{Mark, Phase, Source};
 
 impl<O: Environment> Scheduler<'_, O> {
     /// A task that is not new is about to be made ready, for a wake at this time.
@@ -17,14 +17,23 @@ impl<O: Environment> Scheduler<'_, O> {
         if rank == self.running || self.ready.contains(rank) || self.is_due_arrival(rank, at) {
             return;
         }
+        let is_service = self.is_service(rank);
         let slot = &mut self.slots[rank];
-        let (task, budget) = (&slot.entry.task, &mut slot.budget);
-        let gap = task.period - task.jitter as Ticks * Ticks::from(!task.is_service());
-        if (at as usize).wrapping_sub(budget.wakes_since) as Ticks >= gap {
-            // Counting from the job's arrival keeps the wakes of two jobs apart.
-            let is_recent = slot.phase != Phase::Idle && at < slot.arrival + gap;
-            let since = if is_recent { slot.arrival.min(at) } else { at };
-            (budget.wakes, budget.wakes_since) = (0, since as usize);
+        let task = &slot.entry.task;
+        let gap =
+            span(task.period - if is_service { 0 } else { task.jitter as Ticks }).min(MAX_SPAN);
+        let is_due_job = slot.phase == Phase::Begun && !(is_service || slot.has(Mark::Early));
+        // Each job that is due has a count of its own. Other wakes share one for a period.
+        let since = if is_due_job && at < slot.arrival + gap as Ticks {
+            slot.arrival as usize
+        } else if (at as usize).wrapping_sub(slot.budget.wakes_since) >= gap {
+            at as usize
+        } else {
+            slot.budget.wakes_since
+        };
+        let budget = &mut slot.budget;
+        if core::mem::replace(&mut budget.wakes_since, since) != since {
+            budget.wakes = 0;
         }
         budget.wakes = budget.wakes.saturating_add(1);
         if budget.wakes > slot.entry.wakes {
