@@ -63,7 +63,7 @@ impl Kernel {
             _ if !self.is_own(waker) => None,
             JobInPoll::Offered => {
                 self.poll.job = JobInPoll::Taken;
-                Some(self.running_slot())
+                Some(self.scheduler.slots().get(self.scheduler.running()))
             }
             JobInPoll::Taken => {
                 self.poll.job = JobInPoll::Ended;

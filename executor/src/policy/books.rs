@@ -36,8 +36,9 @@ pub(super) struct Accounts {
     pub(super) payer: Payer,
     /// When the choice may change with no other event.
     pub(super) next_decision: Ticks,
-    /// Whether background tasks have the turn that they share with late jobs, and until when.
-    pub(super) turn: (bool, Ticks),
+    /// Whether background tasks have the turn that they share with late jobs.
+    pub(super) is_backgrounds_turn: bool,
+    pub(super) turn_ends: Ticks,
     /// A job is without budget, or a loan is outstanding.
     is_strained: bool,
 }
@@ -53,7 +54,8 @@ impl Accounts {
             burning: (NO_RANK, 0),
             payer: Payer::Nobody,
             next_decision: 0,
-            turn: (false, 0),
+            is_backgrounds_turn: false,
+            turn_ends: 0,
             is_strained: false,
         }
     }
@@ -177,7 +179,7 @@ impl<O: Environment> Scheduler<'_, O> {
         {
             return;
         }
-        let first_faulty = (self.ready & kept).first();
+        let first_faulty = (self.ready & kept).next().unwrap_or(NO_RANK);
         if runner > Some(first_faulty) || self.accounts.first_lender != NO_RANK {
             return;
         }

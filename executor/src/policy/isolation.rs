@@ -140,8 +140,8 @@ impl<O: Environment> Scheduler<'_, O> {
             return choice;
         }
         // A supervisor in the background must get to run, or no one could restart the task.
-        let (was_backgrounds, until) = self.accounts.turn;
-        let is_backgrounds = was_backgrounds == (self.now < until);
+        let accounts = &self.accounts;
+        let is_backgrounds = accounts.is_backgrounds_turn == (self.now < accounts.turn_ends);
         let mut rest = tasks;
         for rank in tasks.filter(|&rank| is_backgrounds && is_late(rank)) {
             rest.remove(rank);
@@ -351,10 +351,11 @@ impl<O: Environment> Scheduler<'_, O> {
             lasts => self.now.saturating_add(lasts as Ticks),
         };
         if choice.turn != Turn::None {
-            if self.now >= accounts.turn.1 {
-                accounts.turn = (choice.turn == Turn::Background, self.now + TURN);
+            if self.now >= accounts.turn_ends {
+                accounts.is_backgrounds_turn = choice.turn == Turn::Background;
+                accounts.turn_ends = self.now + TURN;
             }
-            due = due.min(accounts.turn.1);
+            due = due.min(accounts.turn_ends);
         }
         for rank in accounts.kept {
             if self.slots[rank].phase != Phase::Idle {

@@ -171,7 +171,7 @@ impl<O: Environment> Scheduler<'_, O> {
         } else if self.has_open_books() {
             self.first_sure_of_time(self.guaranteed(able))
         } else if self.closed.is_empty() || self.plan.config.escalation == Escalation::Step {
-            let first = (able & !self.closed).first();
+            let first = (able & !self.closed).next().unwrap_or(NO_RANK);
             if self.is_best_effort(first) {
                 NO_RANK
             } else {
