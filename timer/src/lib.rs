@@ -77,6 +77,12 @@ pub trait Port: Send + Sync {
     /// Wakes a sleeping task at `at`. Only a waker's earliest time needs to be kept.
     fn wake_at(&self, at: Instant, waker: &Waker);
 
+    /// The low bits of the time in ticks, which may be quicker to read.
+    #[doc(hidden)]
+    fn low_ticks(&self) -> usize {
+        self.now().as_ticks() as usize
+    }
+
     /// An executor starts on this port, on the calling core. `waker` is its alarm's.
     #[doc(hidden)]
     fn attach_executor(&self, _waker: &Waker) {}

@@ -171,6 +171,11 @@ impl Port for Rp2040Alarm {
     }
 
     #[inline]
+    fn low_ticks(&self) -> usize {
+        RAW_LOW.read() as usize
+    }
+
+    #[inline]
     fn ring(&self) {
         // From the other core only an interrupt can end a sleep, or suspend a preemptible task.
         if cpu::core() != HOME_CORE.load(Ordering::Relaxed) {

@@ -119,7 +119,7 @@ impl Kernel {
     /// Ends the stretch at a checkpoint that has nothing else to do.
     #[inline(never)]
     fn clock_checkpoint(&mut self) {
-        self.end_stretch_at(self.clock() as usize);
+        self.end_stretch_at(self.port.low_ticks());
     }
 
     /// A clock by which to burn time. Virtual time passes only for the task that burns it, and for

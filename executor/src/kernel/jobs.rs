@@ -144,11 +144,14 @@ impl Kernel {
         let mut has_wakes = self.shared.has_wakes();
         // With a rival either way, the time can wait until the poll returns.
         let mut time = 0;
-        if !(HAS_INTERRUPTS && has_wakes) {
+        if !HAS_INTERRUPTS {
             let now = self.clock();
             // A timer that is overdue must not be taken for an arrival in the past.
             serve_timers(self.port, now);
             (time, has_wakes) = (span(now - self.now()), self.shared.has_wakes());
+        } else if !has_wakes {
+            time = self.port.low_ticks().wrapping_sub(self.now() as usize);
+            has_wakes = self.shared.has_wakes();
         }
         self.current.timed.store(true, Relaxed);
         self.look_at_next_checkpoint();

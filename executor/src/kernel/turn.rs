@@ -4,6 +4,7 @@
 //! the task that it chooses. While the scheduler has no `Reason` for more, a turn goes by rank
 //! alone, and that part is inlined into the run loop.
 
+use core::hint::cold_path;
 use core::ptr;
 use core::sync::atomic::Ordering::Relaxed;
 
@@ -87,6 +88,7 @@ impl Kernel {
         let (age, index) = (self.age(woken_at), task.index());
         self.note_wake_in_poll(task);
         if !self.scheduler.arrive_routinely(index, age) {
+            cold_path();
             self.wake(task, age);
         } else if is_free && self.scheduler.take_newcomer(index) {
             return true;

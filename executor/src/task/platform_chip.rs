@@ -72,10 +72,10 @@ impl Platform {
         self.port.get().map_or(0, |port| port.now().as_ticks())
     }
 
-    /// The time of the wake that the caller is making, if that can be known.
+    /// The low bits of the time of the wake that the caller is making, if that can be known.
     #[inline]
-    pub(super) fn wake_time(&self) -> Option<Ticks> {
-        adm_timer::read_in_waker(|| self.now())
+    pub(super) fn wake_time(&self) -> Option<usize> {
+        adm_timer::read_in_waker(|| self.port.get().map_or(0, Port::low_ticks))
     }
 
     #[inline]

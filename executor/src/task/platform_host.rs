@@ -85,9 +85,9 @@ impl Platform {
         self.port.now().as_ticks()
     }
 
-    /// The time of the wake that the caller is making, if that can be known.
-    pub(super) fn wake_time(&self) -> Option<Ticks> {
-        adm_timer::wake_time(&*self.port).map(|time| time.as_ticks())
+    /// The low bits of the time of the wake that the caller is making, if that can be known.
+    pub(super) fn wake_time(&self) -> Option<usize> {
+        adm_timer::wake_time(&*self.port).map(|time| time.as_ticks() as usize)
     }
 
     #[inline]

@@ -189,7 +189,7 @@ impl TaskHeader {
         let time = unwind::catch(|| is_timed.then(|| self.shared().platform.wake_time())?);
         // If the clock panics, the wake still gets through.
         self.enqueue(match time {
-            Ok(Some(time)) => time as usize,
+            Ok(Some(time)) => time,
             _ => UNTIMED,
         });
         let _ = time.map_err(unwind::resume);
