@@ -70,6 +70,7 @@ const HEADLINES = {
   control_ram: control('bytes', 1.6, CONTROL.control_ram),
   control_job_stuck: duringFault('stuck', ''),
   control_job_runaway: duringFault('runaway', 'busy'),
+  control_job_urgent_runaway: duringFault('urgent', 'busy'),
   job_11: { unit: 'cycles', peer: 'embassy-executor', limit: 0.5, measure: () => [job('alarm'), job('embassy')] },
   job_64: { unit: 'cycles', peer: 'embassy-executor', limit: 0.2, measure: () => [job('alarm', 64), job('embassy', 64)] },
   yield_11: {

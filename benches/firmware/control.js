@@ -7,7 +7,7 @@ import { CHEAPEST, ControlRun, FAULTS } from './control_run.js';
 import { build } from './program.js';
 
 /** @typedef {'adm' | 'embassy' | 'rtic'} Contender */
-/** @typedef {'' | 'busy' | 'stuck' | 'runaway'} Variant */
+/** @typedef {'' | 'busy' | 'stuck' | 'runaway' | 'urgent'} Variant */
 /** @typedef {import('./program.js').Profile} Profile */
 /** @typedef {[contender: Contender, profile: Profile, variant: Variant]} Choice */
 
@@ -21,7 +21,7 @@ function image(contender, profile, variant, audit = false) {
   const bin = `${contender}_control`;
   if (contender === 'rtic') return build({ bin, variant, profile });
   if (contender === 'embassy') return build({ bin, features: 'embassy,quiet', variant, profile });
-  const preempts = variant === 'busy' || variant === 'runaway';
+  const preempts = ['busy', 'runaway', 'urgent'].includes(variant);
   const features = ['alarm', preempts && 'preempt', 'quiet', audit && 'audit'].filter(Boolean).join();
   return build({ bin, features, variant, profile });
 }

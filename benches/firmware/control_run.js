@@ -9,7 +9,7 @@ import { Mark, Run } from './measure.js';
 const PERIODS = [1000, 2000, 4000, 4000, 10_000, 10_000, 20_000, 20_000];
 export const [FASTEST, SENDER, CHEAPEST, EDGE] = [0, 2, 7, 8];
 /** The variants in which the cheapest loop never ends its first job. */
-export const FAULTS = ['stuck', 'runaway'];
+export const FAULTS = ['stuck', 'runaway', 'urgent'];
 const PIN = 15;
 const UNCOUNTED = ['control_job', 'control_busy'];
 

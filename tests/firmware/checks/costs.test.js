@@ -170,7 +170,8 @@ for (const policy of POLICIES) {
       (chip, seed, size) => tightenAllProtected(chip, { policy, percent, tasks: randomTasksWithFault(seed, size) }),
       (chip, set, name) => {
         const results = chip.run(set, lengthOfFault(set));
-        assert.ok(results[0].overruns > 0, `${name}: the fault is not seen`);
+        // A job's limit allows for every other task's faults, so in a crowded set it can be most of a period.
+        assert.ok(results[0].overruns > 0 || results[0].worst > results[0].demand, `${name}: the fault is not seen`);
         return sparesTheSound(set, results, name);
       },
     ));

@@ -5,6 +5,7 @@
 //! | `busy` | a preemptible background task computes without end | `preempt` |
 //! | `stuck` | the cheapest loop awaits something in its first job that never comes | |
 //! | `runaway` | the cheapest loop is preemptible, and its first job computes without end | `preempt` |
+//! | `urgent` | the same, and its deadline puts it ahead of all other loops | `preempt` |
 //!
 //! With the `audit` feature the program also reports its arrivals and its faults.
 #![no_std]
@@ -21,7 +22,7 @@ use workload::{Mark, variant};
 
 const IS_BUSY: bool = variant("busy");
 const IS_STUCK: bool = variant("stuck");
-const RUNS_AWAY: bool = variant("runaway");
+const RUNS_AWAY: bool = variant("runaway") || variant("urgent");
 
 /// The WCET covers a job's 2 µs and the executor's time, in a build with no LTO too.
 const fn costed(task: Task) -> Task {
@@ -43,7 +44,10 @@ const PATH: Task = every("path", 4);
 const LINK: Task = every("link", 5);
 const POWER: Task = every("power", 6);
 const LOG: Task = {
-    let task = every("log", 7).value(Value::firm(1));
+    let mut task = every("log", 7).value(Value::firm(1));
+    if variant("urgent") {
+        task = task.deadline(us(900));
+    }
     if RUNS_AWAY { task.preemptible() } else { task }
 };
 const BUSY: Task = Task::background("busy").preemptible();
