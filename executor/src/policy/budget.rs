@@ -7,57 +7,10 @@
 use super::event::EventKind;
 use super::scheduler::{Environment, Scheduler};
 use super::slot::{Mark, Phase};
-use super::stats::{Loans, count};
+use super::stats::count;
 use crate::model::task::Kind;
 use crate::model::time::{Span, Ticks};
 use crate::sync::keep_rolled;
-
-/// One task's account. `next_grant`, `left` and `needs_more` hold only while it is kept.
-#[derive(Clone, Copy, Debug)]
-pub(super) struct Budget {
-    pub(super) next_grant: Ticks,
-    /// What is left of the last grant. Below zero it is a debt, which the next grant repays.
-    pub(super) left: isize,
-    /// How long borrowers have run since neither this task nor a more urgent one had any budget.
-    pub(super) lent: Span,
-    /// CPU time beyond the WCET, since the task last finished a job.
-    pub(super) excess: Span,
-    /// How long the job has been suspended in all, if it has [`Mark::Suspended`].
-    pub(super) suspended_for: Span,
-    /// The low bits of the time up to which a suspension has been paid for.
-    drained_to: usize,
-    /// The low bits of the time from which `wakes` are counted, under any policy.
-    pub(super) wakes_since: usize,
-    pub(super) wakes: u8,
-    /// The task is known to need more than it has. Without this, one with exactly nothing left may
-    /// still have the CPU, since it may need no more than to end its job or to go back to sleep.
-    pub(super) needs_more: bool,
-    pub(super) loans: Loans,
-}
-
-impl Budget {
-    pub(super) const NEW: Self = Self {
-        next_grant: 0,
-        left: 0,
-        lent: 0,
-        excess: 0,
-        suspended_for: 0,
-        drained_to: 0,
-        wakes_since: 0,
-        wakes: 0,
-        needs_more: false,
-        loans: Loans::NONE,
-    };
-
-    pub(super) fn has_credit(&self) -> bool {
-        self.left == 0 && !self.needs_more
-    }
-
-    /// A debt outlasts the job, and anything else goes with it.
-    fn lose(&mut self) {
-        (self.left, self.needs_more) = (self.left.min(0), false);
-    }
-}
 
 /// Who pays for the time of the task that has the CPU.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

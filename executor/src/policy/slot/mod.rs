@@ -1,15 +1,19 @@
 //! One task's place in the scheduler: its oldest unfinished job, and that job's window.
 
-use core::ops::{Deref, DerefMut, Index, IndexMut};
+mod account;
+mod table;
+mod window;
 
-use super::budget::Budget;
-use super::event::EventKind;
+use account::Budget;
+pub(crate) use table::Slots;
+
 use super::jobs::Pace;
 use super::stats::{Counts, IfMeasured, Tally};
 use super::timers::REACH;
-use crate::model::config::Window;
 use crate::model::plan::{Entry, Guard};
-use crate::model::task::{Kind, OnBacklog, OnLate};
+use crate::model::task::Kind;
+#[cfg(feature = "preempt")]
+use crate::model::task::OnLate;
 use crate::model::time::{Span, Ticks};
 use crate::model::value::Value;
 
@@ -122,47 +126,6 @@ pub(crate) struct Slot<'a> {
     pub(super) stats: Counts,
     pub(super) budget: Budget,
     pub(super) tally: IfMeasured<Tally>,
-}
-
-/// The slots, by rank. Indexing them all shares one panic, where a slice's would each take flash.
-pub(crate) struct Slots<'a>(pub(super) &'a mut [Slot<'a>]);
-
-#[cold]
-#[inline(never)]
-fn no_such_rank() -> ! {
-    unreachable!()
-}
-
-impl<'a> Index<usize> for Slots<'a> {
-    type Output = Slot<'a>;
-
-    #[inline]
-    fn index(&self, rank: usize) -> &Slot<'a> {
-        self.0.get(rank).unwrap_or_else(|| no_such_rank())
-    }
-}
-
-impl<'a> IndexMut<usize> for Slots<'a> {
-    #[inline]
-    fn index_mut(&mut self, rank: usize) -> &mut Slot<'a> {
-        self.0.get_mut(rank).unwrap_or_else(|| no_such_rank())
-    }
-}
-
-impl<'a> Deref for Slots<'a> {
-    type Target = [Slot<'a>];
-
-    #[inline]
-    fn deref(&self) -> &Self::Target {
-        self.0
-    }
-}
-
-impl DerefMut for Slots<'_> {
-    #[inline]
-    fn deref_mut(&mut self) -> &mut Self::Target {
-        self.0
-    }
 }
 
 impl<'a> Slot<'a> {
@@ -388,56 +351,5 @@ impl<'a> Slot<'a> {
     /// Whether the task has a job or is waiting for one.
     pub(crate) fn is_alive(&self) -> bool {
         self.phase != Phase::Idle || self.source != Source::Nothing
-    }
-
-    pub(super) fn closed_for(&self, now: Ticks) -> Ticks {
-        now.saturating_sub(self.arrival + self.closed_after as Ticks)
-    }
-
-    /// How long after its arrival the window closes on a job that has had `used` of CPU time.
-    #[inline(never)]
-    pub(super) fn edge(&self, used: Span) -> Span {
-        let entry = self.entry;
-        let slide = used.min(entry.task.wcet);
-        // The job may need the CPU back at its worst response, only to end.
-        let tail = usize::from(entry.task.may_end_after_waiting());
-        if self.is_protected && entry.task.window.is(Window::Guarded) {
-            (self.floor + slide).min(entry.demand + entry.spare.max(tail))
-        } else {
-            let sliding = (entry.edge + slide as isize).min(entry.task.deadline as isize);
-            (sliding.max(0) as Span).max(self.floor + tail)
-        }
-    }
-
-    /// The same, for a job of this `age` with an open window that keeps the CPU from now on.
-    pub(super) fn edge_if_running(&self, age: Span) -> Span {
-        // The edge keeps pace with the job unless it is resting on its floor. There the job meets
-        // it first, or else it starts to slide in time and stays ahead to the end.
-        let edge = self.edge(self.used);
-        let then = self.edge(self.used.saturating_add(edge.saturating_sub(age)));
-        if then > edge {
-            self.edge(Span::MAX)
-        } else {
-            edge
-        }
-    }
-
-    /// When the job is shed, if ever. A tentative job waits until it is known to be real.
-    #[inline]
-    pub(crate) fn shed_at(&self) -> Option<Ticks> {
-        (self.entry.task.on_late == OnLate::Shed && self.phase != Phase::Tentative)
-            .then(|| self.deadline() + 2 * self.value.tardiness as Ticks)
-    }
-
-    /// When the job is shed or skipped, if ever. One that has begun is not skipped.
-    #[inline]
-    pub(super) fn dropped_at(&self, now: Ticks) -> Option<(Ticks, EventKind)> {
-        let task = &self.entry.task;
-        let skips = task.on_backlog == OnBacklog::Skip
-            && (self.phase, self.source) == (Phase::Pending, Source::Period);
-        match self.shed_at() {
-            Some(at) if !skips || now < self.next && at < self.next => Some((at, EventKind::Shed)),
-            _ => skips.then_some((self.next, EventKind::Skipped)),
-        }
     }
 }
