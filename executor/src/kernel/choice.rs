@@ -54,6 +54,7 @@ impl Kernel {
         self.scheduler.keep(Reason::Handoffs, self.handoffs > 0);
     }
 
+    #[inline(always)]
     fn choose_and_commit(&mut self) -> Option<&'static TaskHeader> {
         let runner = if self.scheduler.has_open_books() {
             let (choice, runner) = self.choose_by_budget(RankSet::EMPTY);
@@ -126,7 +127,7 @@ impl Kernel {
 
     /// Brings the jobs up to now, starts the periodic tasks that have waited for set-up code, and
     /// settles the mode and the budgets.
-    #[inline(never)]
+    #[inline]
     fn prepare_choice(&mut self, running: RankSet) {
         let set_aside = self.set_aside;
         self.scheduler.reopen_books();
@@ -179,7 +180,7 @@ impl Kernel {
     }
 
     /// The task with the lowest key, or the mutex holder that runs for it.
-    #[inline(never)]
+    #[inline]
     fn choose(&self, running: RankSet) -> Option<&'static TaskHeader> {
         if let Some(rank) = self.next_to_set_up(running) {
             return self.header(rank);

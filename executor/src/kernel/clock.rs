@@ -96,7 +96,7 @@ impl Kernel {
     }
 
     /// The running task has let the executor in, at the last reading of the clock.
-    #[inline(never)]
+    #[inline]
     pub(super) fn end_stretch(&mut self) {
         if !self.is_preemptible() {
             self.count_stretch(self.stretch(), self.now() as usize);

@@ -74,7 +74,7 @@ impl Kernel {
     }
 
     /// Has the slot tell how the job stands, before the scheduler looks at it.
-    #[inline(never)]
+    #[inline]
     pub(super) fn withdraw_offer(&mut self) {
         if self.poll.job == JobInPoll::Offered {
             self.scheduler.put_job_back(self.current.index());

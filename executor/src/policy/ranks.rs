@@ -33,7 +33,7 @@ impl RankSet {
         self.0[rank / BITS % 2] |= 1 << (rank % BITS);
     }
 
-    #[inline(never)]
+    #[inline]
     pub(crate) fn remove(&mut self, rank: usize) {
         self.0[rank / BITS % 2] &= !(1 << (rank % BITS));
     }

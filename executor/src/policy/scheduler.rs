@@ -318,7 +318,7 @@ impl<'a, O: Environment> Scheduler<'a, O> {
             candidates & self.closed
         };
         // Of those with open windows, only the first can win.
-        let open = (candidates & !keyed).next().unwrap_or(NO_RANK);
+        let open = (candidates & !keyed).first();
         if keyed.is_empty() {
             return Some(open).filter(|&rank| rank != NO_RANK);
         }

@@ -146,6 +146,7 @@ impl<O: Environment> Scheduler<'_, O> {
         }
     }
 
+    #[inline(never)]
     fn take_in(&mut self, rank: usize) {
         self.release(rank, Phase::Pending);
         self.ready.insert(rank);
@@ -171,7 +172,7 @@ impl<O: Environment> Scheduler<'_, O> {
         } else if self.has_open_books() {
             self.first_sure_of_time(self.guaranteed(able))
         } else if self.closed.is_empty() || self.plan.config.escalation == Escalation::Step {
-            let first = (able & !self.closed).next().unwrap_or(NO_RANK);
+            let first = (able & !self.closed).first();
             if self.is_best_effort(first) {
                 NO_RANK
             } else {
@@ -195,7 +196,7 @@ impl<O: Environment> Scheduler<'_, O> {
             self.keep_best_effort_apart(rank, blocked);
         }
         let before = core::mem::replace(&mut self.running, rank.unwrap_or(NO_RANK));
-        if O::prices_switches() && self.reasons.has(Reason::Flood) {
+        if self.reasons.has(Reason::Flood) && O::prices_switches() {
             self.settle_switch(before);
         }
         // The window of the job that loses the CPU stops sliding.

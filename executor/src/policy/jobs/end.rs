@@ -154,7 +154,7 @@ impl<O: Environment> Scheduler<'_, O> {
     }
 
     /// The job has gone, and so has its part in an overload.
-    #[inline(never)]
+    #[inline]
     pub(super) fn forget_window(&mut self, rank: usize) {
         if self.is_overloaded() {
             self.closed.remove(rank);

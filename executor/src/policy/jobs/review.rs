@@ -92,7 +92,7 @@ impl<O: Environment> Scheduler<'_, O> {
     }
 
     /// Reports what has happened to the job by now, and gives the wait for the next such thing.
-    #[inline(never)]
+    #[inline]
     pub(super) fn watch(&mut self, rank: usize) -> Span {
         let mut slot = &mut self.slots[rank];
         if Self::is_excused(slot) {
