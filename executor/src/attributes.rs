@@ -3,15 +3,15 @@
 use core::fmt::Debug;
 use core::future::{Pending, pending};
 
+use crate::api::spawn::request::{Request, SpawnError, SpawnErrorKind};
+use crate::api::spawn::statics::TaskFn;
 use crate::kernel::current;
 use crate::model::config::Config;
 use crate::model::error::SetError;
-use crate::model::set::TaskSet;
 use crate::model::task::Task;
 #[cfg(feature = "preempt")]
 use crate::preempt::{stack::Stack, token::Preemption};
-use crate::spawn::request::{Request, SpawnError, SpawnErrorKind};
-use crate::spawn::statics::TaskFn;
+use crate::set::TaskSet;
 
 /// Refuses what no set could accept, so that the error points at the task and not at the set.
 #[track_caller]

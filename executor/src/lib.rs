@@ -73,17 +73,19 @@ mod arch;
 
 mod model;
 
-mod policy;
+mod events;
+
+mod sched;
+
+mod rules;
+
+mod set;
 
 mod task;
 
 mod kernel;
 
-mod spawn;
-
-mod jobs;
-
-mod services;
+mod api;
 
 mod preempt;
 
@@ -102,21 +104,34 @@ pub mod testing;
 
 pub use embassy_time::{Duration, Instant, TimeoutError};
 
-pub use jobs::event::job_on;
-pub use jobs::job::{Job, JobError};
-pub use jobs::release::{jobs, next_job};
-pub use jobs::trigger::{BacklogFull, Trigger};
+pub use api::checkpoint::{checkpoint, work, yield_now};
+pub use api::jobs::event::job_on;
+pub use api::jobs::job::{Job, JobError};
+pub use api::jobs::release::{jobs, next_job};
+pub use api::jobs::trigger::{BacklogFull, Trigger};
+#[cfg(feature = "measure")]
+pub use api::measure::{Load, live_tasks, load, reset_stats};
+pub use api::monitor::Monitor;
+pub use api::mutex::{Mutex, MutexGuard};
+pub use api::observing::{Protection, is_protected, mode, on_event, set_value, stats};
+pub use api::rates::{pause, resume, set_period, set_rate};
+pub use api::sleep::{now, sleep, sleep_until, timeout};
+pub use api::spawn::exit::JoinError;
+#[cfg(feature = "alloc")]
+pub use api::spawn::heap::spawn;
+pub use api::spawn::join::JoinHandle;
+pub use api::spawn::request::{SpawnError, SpawnErrorKind};
+#[cfg(feature = "measure")]
+pub use api::table::measurements;
+pub use api::watchdog::feed_watchdog;
+pub use events::{Detail, Event, EventKind, Mode, Surge};
 pub use model::config::{Config, Escalation, Policy, Window};
 pub use model::costs::Costs;
 pub use model::error::SetError;
 pub use model::limit::MAX_TASKS;
-pub use model::set::TaskSet;
-pub use model::summary::Analysis;
 pub use model::task::{OnBacklog, OnLate, Task};
 pub use model::time::{ms, secs, us};
 pub use model::value::Value;
-pub use policy::event::{Detail, Event, EventKind, Mode, Surge};
-pub use policy::stats::Stats;
 pub use preempt::busy;
 #[cfg(feature = "stack-guard")]
 pub use preempt::stack::report_stack_overflow;
@@ -124,22 +139,9 @@ pub use preempt::stack::report_stack_overflow;
 pub use preempt::stack::{Stack, spawn_preemptible, without_preemption};
 #[cfg(feature = "preempt")]
 pub use preempt::token::Preemption;
-pub use services::checkpoint::{checkpoint, work, yield_now};
-#[cfg(feature = "measure")]
-pub use services::measure::{Load, live_tasks, load, reset_stats};
-pub use services::monitor::Monitor;
-pub use services::mutex::{Mutex, MutexGuard};
-pub use services::rates::{pause, resume, set_period, set_rate};
-pub use services::sleep::{now, sleep, sleep_until, timeout};
-pub use services::statistics::{Protection, is_protected, mode, on_event, set_value, stats};
-#[cfg(feature = "measure")]
-pub use services::table::measurements;
-pub use services::watchdog::feed_watchdog;
-pub use spawn::exit::JoinError;
-#[cfg(feature = "alloc")]
-pub use spawn::heap::spawn;
-pub use spawn::join::JoinHandle;
-pub use spawn::request::{SpawnError, SpawnErrorKind};
+pub use sched::stats::Stats;
+pub use set::TaskSet;
+pub use set::summary::Analysis;
 pub use start::executor::Executor;
 #[cfg(feature = "std")]
 pub use start::host::run;
@@ -217,11 +219,11 @@ pub mod port {
 #[doc(hidden)]
 pub mod __private {
     #[cfg(feature = "std")]
-    pub use {crate::spawn::pool::Pool, std::thread_local};
+    pub use {crate::api::spawn::pool::Pool, std::thread_local};
 
     #[cfg(feature = "macros")]
     pub use crate::{attributes::*, start::executor::run_before_clock};
 
-    pub use crate::spawn::statics::{TaskFn, size_for, spawn_static};
-    pub use crate::spawn::storage::{Spare, Storage};
+    pub use crate::api::spawn::statics::{TaskFn, size_for, spawn_static};
+    pub use crate::api::spawn::storage::{Spare, Storage};
 }

@@ -2,19 +2,18 @@
 
 use core::future::Future;
 use core::pin::Pin;
+use core::ptr;
 use core::sync::atomic::Ordering::Relaxed;
 use core::task::{Context, Poll, Waker};
 
-use super::current;
-use super::state::{Again, Kernel};
-use crate::model::time::Ticks;
-use crate::policy::ranks::RankSet;
-use crate::policy::stats::MEASURES;
-use crate::sync::in_use::LISTENERS;
-use crate::task::header::TaskHeader;
-use crate::task::platform::HAS_INTERRUPTS;
-#[cfg(feature = "preempt")]
-use crate::{policy::slot::Slot, task::header::SplitHandoff};
+use super::{Again, Kernel, alarm, clock, contention, current, jobs, step, tasks};
+use crate::model::time::{Span, Ticks};
+use crate::sched::job;
+use crate::sched::pick::{self, Terms};
+use crate::sched::slot::State;
+use crate::sched::stats::MEASURES;
+use crate::task::header::Is;
+use crate::task::platform::{HAS_INTERRUPTS, serve_timers};
 
 /// Where a task is when it lets the executor in.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -26,8 +25,6 @@ pub(crate) enum Stop {
     Resumed,
     /// In `work`, with time still to burn.
     Burning,
-    /// Between two jobs, in one poll.
-    BetweenJobs,
 }
 
 /// The future of one checkpoint.
@@ -41,7 +38,7 @@ impl Future for Checkpoint {
         let is_clear = || current::with_shared(|it| it.all_clear.load(Relaxed)) == Some(true);
         if HAS_INTERRUPTS && is_clear() {
             if MEASURES {
-                current::try_with(Kernel::clock_checkpoint);
+                current::try_with(clock::end_stretch_now);
             }
             return Poll::Ready(());
         }
@@ -56,7 +53,7 @@ impl Future for Checkpoint {
 /// Lets the executor in. If the task must give way, it is polled again with no wake.
 #[inline(never)]
 pub(crate) fn gives_way(waker: &Waker, at: Stop) -> bool {
-    let gives_way = current::try_with(|kernel| kernel.let_in(at)) == Some(true);
+    let gives_way = current::try_with(|kernel| look(kernel, at).is_none()) == Some(true);
     if gives_way {
         come_back(waker, Again::Interrupted);
     }
@@ -71,179 +68,180 @@ pub(crate) fn come_back(waker: &Waker, why: Again) {
     }
 }
 
-/// Burns CPU time. If that is `interruptible`, it stops when the task should give way, and gives
+/// Burns CPU time. If that is `interruptible`, it stops when the task should give way, and returns
 /// what is left.
 pub(crate) fn burn(time: Ticks, interruptible: bool) -> Ticks {
-    let end = current::with(|kernel| kernel.progress()).saturating_add(time);
+    let end = current::with(progress).saturating_add(time);
     let mut left = time;
-    while left > 0 && !(interruptible && current::with(Kernel::should_give_way)) {
+    while left > 0 {
         // A real clock moves by itself.
-        if let Some(simulation) = current::simulation() {
-            if interruptible {
-                current::with(|kernel| kernel.burn_until_next_event(left));
-            } else {
-                let (task, since) = current::with(|kernel| (kernel.current, kernel.stretch_from));
-                simulation.pass_uninterrupted(task, since, left);
+        if interruptible {
+            let Some(horizon) = current::with(look_while_burning) else {
+                break;
+            };
+            if current::simulation().is_some() {
+                current::with(|kernel| burn_until(kernel, horizon, left));
             }
+        } else if let Some(simulation) = current::simulation() {
+            let (task, since) = current::with(|it| (it.current(), it.stretch_from.get()));
+            simulation.pass_uninterrupted(task, since, left);
         }
-        left = end.saturating_sub(current::with(|kernel| kernel.progress()));
+        left = end.saturating_sub(current::with(progress));
     }
     left
 }
 
-impl Kernel {
-    /// As the function of this name. False if the caller must still wake `waker`.
-    #[inline]
-    pub(crate) fn come_back(&mut self, waker: &Waker, why: Again) -> bool {
-        self.poll.again = why;
-        self.is_own(waker)
+/// A checkpoint for a task that has time still to burn. It returns what [`look`] does.
+pub(crate) fn look_while_burning(kernel: &Kernel) -> Option<Ticks> {
+    if !(HAS_INTERRUPTS && kernel.shared.all_clear.load(Relaxed)) {
+        return look(kernel, Stop::Burning);
     }
-
-    /// Whether a branch of the running task has given way in this poll.
-    #[inline]
-    pub(crate) fn has_given_way(&self) -> bool {
-        self.poll.again != Again::No
+    if MEASURES {
+        clock::end_stretch_now(kernel);
     }
+    Some(kernel.alarm.get())
+}
 
-    /// A checkpoint, for a task that has time still to burn.
-    pub(crate) fn should_give_way(&mut self) -> bool {
-        if !(HAS_INTERRUPTS && self.shared.all_clear.load(Relaxed)) {
-            return self.let_in(Stop::Burning);
-        }
-        if MEASURES {
-            self.clock_checkpoint();
-        }
-        false
-    }
+/// A clock by which to burn time. Virtual time passes only for the task that burns it, and for any
+/// interrupts that are charged.
+#[inline]
+fn progress(kernel: &Kernel) -> Ticks {
+    let simulated = (kernel.simulation()).map(|it| kernel.clock() - it.interrupt_time());
+    simulated.unwrap_or_else(|| clock::cpu_time(kernel))
+}
 
-    /// Ends the stretch at a checkpoint that has nothing else to do.
-    #[inline(never)]
-    fn clock_checkpoint(&mut self) {
-        self.end_stretch_at(self.port.low_ticks());
-    }
-
-    /// A clock by which to burn time. Virtual time passes only for the task that burns it, and for
-    /// any interrupts that are charged.
-    #[inline]
-    fn progress(&self) -> Ticks {
-        let simulated = (self.simulation()).map(|it| self.clock() - it.interrupt_time());
-        simulated.unwrap_or_else(|| self.cpu_time())
-    }
-
-    /// In virtual time, burns up to `time` as if there were a checkpoint at every instant.
-    fn burn_until_next_event(&mut self, time: Ticks) {
-        let until = self.clock().saturating_add(time).min(self.horizon());
-        // A hook may have woken a task since the executor looked, and that comes first.
-        if let Some(simulation) = self.simulation()
-            && !(self.shared.has_wakes() && self.is_polling())
-        {
-            simulation.advance(until);
-            self.stretch_from = self.clock() as usize;
-        }
-    }
-
-    /// Lets the executor look, in the middle of a poll. True if the task should give way.
-    ///
-    /// The stretch then goes on until the poll returns, since other branches may yet compute.
-    fn let_in(&mut self, at: Stop) -> bool {
-        if !self.is_polling() {
-            return false;
-        }
-        if HAS_INTERRUPTS {
-            self.shared.sound_all_clear();
-        }
-        self.charge();
-        self.must_give_way(at)
-    }
-
-    /// The same, when the task has just been charged.
-    #[inline(never)]
-    pub(super) fn must_give_way(&mut self, at: Stop) -> bool {
-        self.withdraw_offer();
-        if LISTENERS.get() {
-            self.catch_up_with_listener();
-        }
-        self.stretch_from = (self.now() as usize).wrapping_sub(self.stretch());
-        (
-            self.poll.has_checked_in,
-            self.poll.has_unclocked_checkpoints,
-        ) = (true, false);
-        if self.shared.has_wakes() {
-            self.set_aside = RankSet::EMPTY;
-        }
-        self.end_set_up();
-        let mut running = RankSet::EMPTY;
-        if let Some(rank) = self.current.rank() {
-            running.insert(rank);
-            if self.scheduler.is_isolated() && at != Stop::BetweenJobs {
-                (self.scheduler).account_for_checkpoint(rank, at == Stop::Burning);
-            }
-        }
-        if self.is_outranked(running) || self.has_another_branch_to_poll(at) {
-            // Two branches are held. The first to go on will stop again, so that both get a turn.
-            if self.has_given_way() && at != Stop::Burning {
-                self.current.local.crowded.set(true);
-            }
-            self.decide_again();
-            return true;
-        }
-        self.end_stretch();
-        self.shared.clear_probe();
-        if at == Stop::BetweenJobs {
-            self.decide_again();
-        } else {
-            self.set_alarm(self.port, self.due());
-            self.poll.has_unclocked_checkpoints = true;
-        }
-        false
-    }
-
-    /// Whether another task should have the CPU, or a simulation's own loop.
-    fn is_outranked(&mut self, running: RankSet) -> bool {
-        if (self.simulation()).is_some_and(|it| it.look(self.current) <= self.now()) {
-            return true;
-        }
-        self.take_in_wakes();
-        self.scheduler.watch_unwatched();
-        !self.keeps_cpu(running)
-    }
-
-    fn has_another_branch_to_poll(&self, at: Stop) -> bool {
-        match at {
-            Stop::Reached => self.current.local.crowded.take() || self.is_ready(self.current),
-            Stop::Burning => self.is_ready(self.current),
-            Stop::Resumed | Stop::BetweenJobs => false,
-        }
+/// In virtual time, burns up to `time` as if there were a checkpoint at every instant.
+fn burn_until(kernel: &Kernel, horizon: Ticks, time: Ticks) {
+    let timer = serve_timers(kernel.port, kernel.now());
+    // A hook may have woken a task since the executor looked, and that comes first.
+    if let Some(simulation) = kernel.simulation()
+        && !(kernel.shared.has_wakes() && kernel.is_polling())
+    {
+        simulation.advance(kernel.clock().saturating_add(time).min(horizon).min(timer));
+        kernel.stretch_from.set(kernel.clock() as Span);
     }
 }
 
-/// Preemption cuts a poll into pieces, each of which is a poll to the run loop.
-impl Kernel {
-    /// The task has been woken. If its poll is under way, that wake may be spent on resuming it.
-    #[inline]
-    pub(super) fn note_wake_in_poll(&self, task: &TaskHeader) {
-        if cfg!(feature = "preempt") && (task.local.mid_poll.get() || self.is_running(task)) {
-            task.local.woken_mid_poll.set(true);
-        }
+/// Lets the executor look, in the middle of a poll. Returns until when the task may go on if no task is
+/// woken, or `None` if it should give way. Its stretch then goes on until the poll returns, since other
+/// branches may yet compute.
+#[inline(never)]
+fn look(kernel: &Kernel, at: Stop) -> Option<Ticks> {
+    if !kernel.is_polling() {
+        return Some(Ticks::MAX);
     }
+    let task = kernel.current();
+    if HAS_INTERRUPTS {
+        kernel.shared.sound_all_clear();
+    }
+    if kernel.shared.has_wakes() {
+        clock::pardon_wakes(kernel);
+        contention::recall(kernel);
+    }
+    clock::charge(kernel);
+    jobs::settle_listener(kernel);
+    let stretch = clock::stretch(kernel);
+    kernel.poll.has_unclocked_checkpoints.set(false);
+    if let Some(slot) = kernel.running_slot() {
+        tasks::end_set_up(kernel, slot);
+        if at == Stop::Burning && slot.left.get() <= 0 {
+            slot.state.insert(State::NeedsMore);
+        }
+        job::review(&kernel.scheduler, slot);
+    }
+    let keeps_cpu = keeps_cpu(kernel);
+    let is_woken = || kernel.is_ready(task);
+    let has_another_branch = || match at {
+        Stop::Reached => task.local.flags.take(Is::Crowded) || is_woken(),
+        Stop::Burning => is_woken(),
+        Stop::Resumed => false,
+    };
+    kernel
+        .stretch_from
+        .set((kernel.now() as Span).wrapping_sub(stretch));
+    if !keeps_cpu || has_another_branch() {
+        // Two branches are held. The first to go on will stop again, so that both get a turn.
+        if kernel.has_given_way() && at != Stop::Burning {
+            task.local.flags.insert(Is::Crowded);
+        }
+        kernel.shared.all_clear.store(false, Relaxed);
+        end_look(kernel);
+        return None;
+    }
+    clock::end_stretch(kernel);
+    kernel.shared.clear_probe();
+    let due = horizon(kernel, |kernel| kernel.stretch_from.set(end_look(kernel)));
+    alarm::set(kernel, kernel.port, due);
+    kernel.poll.has_asked.set(false);
+    kernel.poll.has_unclocked_checkpoints.set(true);
+    Some(due)
+}
 
-    /// The running task has been preempted, or its poll has ended `Pending` after being preempted.
-    /// It is polled again, unless it plainly waits for a job and can have missed nothing.
-    #[cfg(feature = "preempt")]
-    pub(crate) fn poll_again(&mut self, was_woken: bool) {
-        let task = &self.current.local;
-        let has_returned = !task.mid_poll.get();
-        if !has_returned && self.poll.again != Again::No {
-            // A branch has asked for another poll, and going on with this one is not that.
-            task.woken_mid_poll.set(true);
-        }
-        let waits = || self.poll.ends_job() || self.running_slot().is_some_and(Slot::is_listening);
-        if self.poll.again != Again::No || has_returned && !was_woken && waits() {
-            return;
-        }
-        self.poll.again = Again::Interrupted;
-        if has_returned && task.split_handoff.get() == SplitHandoff::HasWoken {
-            task.split_handoff.set(SplitHandoff::HasReturned);
-        }
+/// The time of a look is the executor's, unless the task pays for it. On a host every checkpoint
+/// looks, so there it is part of the task's code. Returns the low bits of the time at which it ends.
+fn end_look(kernel: &Kernel) -> Span {
+    if !HAS_INTERRUPTS {
+        return kernel.now() as Span;
     }
+    kernel.is_counted.set(!kernel.pays_for_decisions());
+    clock::begin_own_time(kernel, kernel.port)
+}
+
+/// Returns until when the last decision holds, for a task whose own time begins in `begin`.
+#[inline(always)]
+fn horizon(kernel: &Kernel, begin: impl FnOnce(&Kernel)) -> Ticks {
+    let horizon = pick::horizon(&kernel.scheduler, kernel.heeds.get(), kernel.running_slot());
+    begin(kernel);
+    match horizon.own_time.checked_add(kernel.pardon.get()) {
+        Some(time) if time < Span::MAX => horizon.at.min(kernel.now() + time as Ticks),
+        _ => horizon.at,
+    }
+}
+
+/// Whether the running task is chosen again, on terms that a timeline would show as the same. Those
+/// then take effect. A simulation's own loop may want the CPU too.
+fn keeps_cpu(kernel: &Kernel) -> bool {
+    let task = kernel.current();
+    if (kernel.simulation()).is_some_and(|it| it.look(task) <= kernel.now()) {
+        return false;
+    }
+    let is_in_background = kernel.running_slot().is_none();
+    let background = || is_in_background || kernel.background.front().is_some();
+    let pick = loop {
+        if let Some(pick) = step::decide(kernel, kernel.port, background) {
+            break pick;
+        }
+    };
+    let is_chosen = match pick.slot {
+        Some(slot) => step::runner(kernel, slot).is_some_and(|runner| ptr::eq(runner, task)),
+        None => is_in_background,
+    };
+    let kind = |terms| match terms {
+        Terms::Own | Terms::Hold(_) | Terms::Nobody => Terms::Own,
+        Terms::Borrow(_) | Terms::Free => Terms::Free,
+        Terms::Take(owner) => Terms::Take(owner),
+    };
+    let keeps_cpu = is_chosen && kind(pick.terms) == kind(kernel.scheduler.terms.get());
+    if keeps_cpu {
+        kernel.scheduler.terms.set(pick.terms);
+        kernel.heeds.set(pick.heeds);
+    }
+    keeps_cpu
+}
+
+/// Sets the alarm before a task from which only an interrupt takes the CPU, and whose own time begins
+/// now. Returns false if something has happened already.
+#[cfg(all(feature = "preempt", not(feature = "std")))]
+pub(crate) fn stand_by_to_preempt(kernel: &Kernel) -> bool {
+    // New periodic tasks wait for one another's set-up code, so no alarm may be there to end it.
+    const LONGEST_SET_UP: Ticks = crate::model::time::ms(1).as_ticks();
+    let mut due = horizon(kernel, |kernel| {
+        _ = clock::begin_own_time(kernel, kernel.port)
+    });
+    if !kernel.scheduler.unstarted.is_empty() {
+        due = due.min(kernel.now() + LONGEST_SET_UP);
+    }
+    // Going in only to be sent back by the alarm would delay the job that is due.
+    let now = kernel.now() + kernel.lead.get() as Ticks;
+    now < due && alarm::stand_by(kernel, kernel.port, due)
 }

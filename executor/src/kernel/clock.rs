@@ -1,228 +1,291 @@
-//! The executor's use of the clock: charging CPU time, measuring stretches, and the alarm.
+//! Telling a task's own time from the executor's, and measuring its stretches.
+//!
+//! A task is judged by its own time: the clock is read before and after each poll, and the time between
+//! polls is the executor's. The analysis counts that for each release and each declared wake. A task
+//! that needs more polls than it has declared pays for them, and for the switches that they cause.
+//!
+//! Some of the executor's time does land inside a poll: the way in and out, the clock's rounding, and
+//! the wakes that come meanwhile. The task is pardoned the declared price of those. With no costs
+//! declared, the turn that has just been measured stands in for each price.
 
-use core::sync::atomic::Ordering::Relaxed;
+use core::hint::cold_path;
 
 use adm_timer::Port;
-use embassy_time::Instant;
 
-use super::state::Kernel;
+use super::{Kernel, measure};
+use crate::events::{EventKind, Surge};
 use crate::model::time::{Span, Ticks, span};
-use crate::policy::event::{EventKind, Surge};
-use crate::policy::stats::MEASURES;
-use crate::task::platform::{HAS_INTERRUPTS, serve_timers};
+use crate::sched::account;
+use crate::sched::pick::Terms;
+use crate::sched::slot::Slot;
+use crate::sched::stats::MEASURES;
+use crate::task::platform::HAS_INTERRUPTS;
 
-impl Kernel {
-    /// The last reading of the clock.
-    #[inline]
-    pub(crate) fn now(&self) -> Ticks {
-        self.scheduler.now()
+/// Moves the time on, and charges no one.
+#[inline(never)]
+pub(super) fn skip(kernel: &Kernel) {
+    kernel.scheduler.move_to(kernel.clock());
+}
+
+/// The same after a time in which no task was ready.
+#[inline(always)]
+pub(crate) fn resume(kernel: &Kernel, port: &dyn Port) {
+    let (before, now) = (kernel.now(), port.now().as_ticks());
+    kernel.scheduler.move_to(now);
+    kernel
+        .ledger
+        .iter()
+        .for_each(|it| it.idle.update(|idle| idle + (now - before)));
+    // The next task displaces no one.
+    kernel.slot.set(None);
+}
+
+/// Reads the clock for the first time.
+#[inline]
+pub(crate) fn start(kernel: &Kernel) {
+    skip(kernel);
+    kernel
+        .ledger
+        .iter()
+        .for_each(|it| it.since.set(kernel.now()));
+}
+
+/// The task of this slot is about to be polled, after the `previous` one.
+#[inline(always)]
+pub(super) fn begin_poll(
+    kernel: &Kernel,
+    port: &dyn Port,
+    slot: Option<&'static Slot>,
+    previous: Option<&Slot>,
+) {
+    let turns = slot.map_or(1, |slot| {
+        slot.turns.replace(slot.turns.get().saturating_sub(1))
+    });
+    kernel.is_counted.set(turns > 0);
+    kernel.stretch_from.set(begin_own_time(kernel, port));
+    if (turns == 0 || kernel.scheduler.terms.get() != Terms::Own)
+        && let (Some(slot), Some(previous)) = (slot, previous)
+        && !core::ptr::eq(slot, previous)
+    {
+        pay_for_switch(kernel, slot, previous);
     }
+}
 
-    /// A new reading, for which no one is charged.
-    #[inline]
-    pub(crate) fn clock(&self) -> Ticks {
-        self.port.now().as_ticks()
+/// The running task's code begins or goes on now. Returns the low bits of that time.
+#[inline(always)]
+pub(super) fn begin_own_time(kernel: &Kernel, port: &dyn Port) -> Span {
+    // On a host a whole turn takes less than a reading of the clock, unless an observer runs in it.
+    let is_slow =
+        HAS_INTERRUPTS || kernel.scheduler.observers.exist() || kernel.simulation().is_some();
+    // The main future may have yet to start the clock.
+    let is_timed = is_slow && (kernel.running_slot().is_some() || kernel.now() > 0);
+    let now = if is_timed {
+        port.low_ticks()
+    } else {
+        kernel.now() as Span
+    };
+    let lead = now.wrapping_sub(kernel.now() as Span);
+    kernel.lead.set(lead);
+    let is_counted = kernel.is_counted.get();
+    kernel
+        .pardon
+        .set(if is_counted { lead + slop(kernel) } else { 0 });
+    kernel
+        .unmeasured
+        .iter()
+        .for_each(|it| it.set(if is_counted { lead } else { 0 }));
+    now
+}
+
+/// This much of the time before the running task's poll was its own.
+pub(super) fn count_as_own(kernel: &Kernel, time: Span) {
+    kernel.pardon.update(|pardon| pardon.saturating_sub(time));
+    kernel.stretch_from.update(|from| from.wrapping_sub(time));
+    kernel
+        .unmeasured
+        .iter()
+        .for_each(|it| it.update(|lead| lead.saturating_sub(time)));
+}
+
+/// Returns how much of the executor's time can land inside one poll. In virtual time none does.
+#[inline(always)]
+pub(crate) fn slop(kernel: &Kernel) -> Span {
+    match kernel.running_slot().map_or(0, |slot| slot.entry.slop) {
+        _ if kernel.simulation().is_some() => 0,
+        0 => kernel.lead.get() + 1,
+        declared => declared,
     }
+}
 
-    /// Reads the clock for the first time.
-    #[inline]
-    pub(crate) fn start_clock(&mut self, port: &dyn Port) {
-        let now = port.now().as_ticks();
-        self.scheduler.start_at(now);
-        self.ledger.iter_mut().for_each(|ledger| ledger.since = now);
+/// Returns a declared price, or if no costs are declared, the time that the last turn took.
+#[inline]
+fn price(kernel: &Kernel, declared: Span) -> Span {
+    if declared > 0 {
+        declared
+    } else {
+        kernel.lead.get()
     }
+}
 
-    /// Reads the clock after a time for which no task is to be charged.
-    #[inline]
-    pub(crate) fn resume(&mut self, port: &dyn Port) {
-        let (before, now) = (self.now(), port.now().as_ticks());
-        self.scheduler.move_to(now);
-        (self.ledger.iter_mut()).for_each(|ledger| ledger.idle += now - before);
+/// The running task has the CPU for a turn that the analysis has not counted, or on others' time. So
+/// whoever pays for its time also pays for what the switch has cost the `previous` task.
+#[cold]
+#[inline(never)]
+fn pay_for_switch(kernel: &Kernel, slot: &'static Slot, previous: &Slot) {
+    let (scheduler, digest) = (&kernel.scheduler, kernel.plan().digest);
+    let time = if previous.is_ready() {
+        price(kernel, digest.switch)
+    } else {
+        digest.wake
+    };
+    if !kernel.is_counted.get() {
+        slot.counters.note_job_time(time);
+        account::charge(scheduler, slot, time, time);
+    } else if matches!(scheduler.terms.get(), Terms::Borrow(_) | Terms::Take(_)) {
+        account::pay(scheduler, Some(slot), 0, time);
     }
+}
 
-    /// Reads the clock, and charges the running task up to it.
-    #[inline(never)]
-    pub(crate) fn charge(&mut self) {
-        let time = self.scheduler.move_to(self.clock());
-        self.charge_for(time);
+/// The running task's poll has returned by `now`.
+#[inline(always)]
+pub(super) fn end_poll(kernel: &Kernel, now: Ticks) {
+    if kernel.shared.has_wakes() {
+        pardon_wakes(kernel);
     }
+    charge_to(kernel, now);
+    end_stretch(kernel);
+}
 
-    /// Charges the running task for the `time` up to the last reading of the clock.
-    #[inline]
-    pub(super) fn charge_for(&mut self, time: Span) {
-        let rank = self.current.rank();
-        if self.scheduler.has_open_books() {
-            self.scheduler.pay(rank, time);
+/// The wakes in the queue have come while the running task had the CPU. The tasks that they wake answer
+/// for them. Each has at most one for each of its polls, so this cannot be had without end.
+#[inline(never)]
+pub(super) fn pardon_wakes(kernel: &Kernel) {
+    if kernel.simulation().is_none() {
+        let time = price(kernel, kernel.plan().digest.wake).saturating_mul(kernel.shared.wakes());
+        kernel.pardon.update(|pardon| pardon.saturating_add(time));
+    }
+}
+
+/// Reads the clock, and charges the running task up to it.
+#[inline(never)]
+pub(crate) fn charge(kernel: &Kernel) {
+    let cpu = charge_to(kernel, kernel.clock());
+    kernel.pardon.update(|pardon| pardon.saturating_sub(cpu));
+}
+
+/// The same, if a poll is under way.
+#[inline]
+pub(crate) fn charge_if_polling(kernel: &Kernel) {
+    if kernel.is_polling() {
+        charge(kernel);
+    }
+}
+
+/// Returns the CPU time that it has charged for.
+#[inline(always)]
+fn charge_to(kernel: &Kernel, now: Ticks) -> Span {
+    let scheduler = &kernel.scheduler;
+    let cpu = scheduler.move_to(now);
+    let own = cpu.saturating_sub(kernel.pardon.get());
+    measure::count_time(kernel, cpu, own);
+    match kernel.running_slot() {
+        Some(slot) => {
+            slot.counters.cpu.update(|total| total + cpu as Ticks);
+            account::charge(scheduler, slot, own, cpu);
         }
-        let Some(rank) = rank else {
-            return self.charge_background(time);
-        };
-        // Set-up code is outside the analysis, and cannot overrun.
-        if self.scheduler.charge(rank, time) && !self.unstarted.contains(rank) {
-            self.scheduler.overrun(rank, time);
-        }
-    }
-
-    #[inline(always)]
-    pub(super) fn charge_background(&mut self, time: Span) {
-        self.background_cpu += time as Ticks;
-        self.current.with_meter(|meter| {
-            meter.record.cpu += time as Ticks;
-            meter.clock = meter.clock.wrapping_add(time);
-        });
-    }
-
-    /// A clock that runs only while the running task does. Background tasks share one.
-    pub(crate) fn cpu_time(&self) -> Ticks {
-        let charged = self.running_slot().map(|slot| slot.cpu_time());
-        charged.unwrap_or(self.background_cpu) + (self.clock() - self.now())
-    }
-
-    /// How long the running task has kept the executor out, at the last reading of the clock.
-    #[inline(never)]
-    pub(super) fn stretch(&self) -> Span {
-        let length = self.clocked_stretch();
-        if HAS_INTERRUPTS && !MEASURES && self.poll.has_unclocked_checkpoints {
-            // All that is known is that no checkpoint has come since the alarm.
-            return length.min(span(self.now().saturating_sub(self.alarm)));
-        }
-        length
-    }
-
-    /// The same, if each of its checkpoints has read the clock.
-    #[inline]
-    pub(super) fn clocked_stretch(&self) -> Span {
-        (self.now() as usize).wrapping_sub(self.stretch_from)
-    }
-
-    /// The running task has let the executor in, at the last reading of the clock.
-    #[inline]
-    pub(super) fn end_stretch(&mut self) {
-        if !self.is_preemptible() {
-            self.count_stretch(self.stretch(), self.now() as usize);
-        }
-    }
-
-    /// The same at a later time, by its low bits, up to which no one has been charged.
-    pub(super) fn end_stretch_at(&mut self, now: usize) {
-        if !self.is_preemptible() && self.is_polling() {
-            self.count_stretch(now.wrapping_sub(self.stretch_from), now);
-        }
-    }
-
-    #[inline(always)]
-    fn count_stretch(&mut self, length: Span, end: usize) {
-        self.stretch_from = end;
-        self.measure_stretch(length);
-        if self.scheduler.is_long_stretch(self.current.index(), length) {
-            self.emit(EventKind::Surge(Surge::LongStretch));
-        }
-    }
-
-    /// The running task has let the executor in, and its stretch up to here has been counted.
-    #[inline]
-    pub(super) fn begin_stretch(&mut self) {
-        (self.stretch_from, self.poll.has_unclocked_checkpoints) = (self.now() as usize, false);
-        self.shared.clear_probe();
-    }
-
-    #[inline]
-    pub(crate) fn is_preemptible(&self) -> bool {
-        cfg!(feature = "preempt") && self.current.local.preemptible.get()
-    }
-
-    /// Sets the alarm for the time that is `due`. Call it after `Shared::sound_all_clear`.
-    #[inline]
-    pub(super) fn set_alarm(&mut self, port: &dyn Port, due: Ticks) {
-        // The low bits are enough to tell that it is a new time, and not "never".
-        if due as usize == self.alarm as usize || due as usize == usize::MAX {
-            return self.set_alarm_unless_set(due);
-        }
-        self.arm(port, due);
-    }
-
-    #[inline(never)]
-    fn set_alarm_unless_set(&mut self, due: Ticks) {
-        let is_same = core::mem::replace(&mut self.alarm, due) == due;
-        if due == Ticks::MAX || is_same && !self.shared.alarm_fired.load(Relaxed) {
-            return;
-        }
-        self.arm(self.port, due);
-        if is_same {
-            self.watch_evictions();
-        }
-    }
-
-    #[inline]
-    fn arm(&mut self, port: &dyn Port, due: Ticks) {
-        self.alarm = due;
-        self.shared.alarm_fired.store(false, Relaxed);
-        (self.root).with_alarm_waker(|waker| port.set_alarm(Instant::from_ticks(due), waker));
-    }
-
-    /// Has any wake or timed event from now on notify the executor. False if a wake has come already.
-    #[inline]
-    pub(super) fn stand_by(&mut self, port: &dyn Port, due: Ticks) -> bool {
-        self.shared.sound_all_clear();
-        self.set_alarm(port, due);
-        !self.shared.has_wakes()
-    }
-
-    /// As [`stand_by`](Self::stand_by), before a task from which only an interrupt takes the CPU.
-    #[cfg(all(feature = "preempt", not(feature = "std")))]
-    pub(crate) fn stand_by_to_preempt(&mut self) -> bool {
-        // New periodic tasks wait for one another's set-up code, so no alarm may be there to end it.
-        const LONGEST_SET_UP: Ticks = crate::model::time::ms(1).as_ticks();
-        self.scheduler.watch_unwatched();
-        if !self.unstarted.is_empty()
-            && let Some(rank) = self.current.rank()
-            && self.now() + LONGEST_SET_UP < self.due()
-        {
-            self.scheduler.review_in(rank, LONGEST_SET_UP as Span);
-        }
-        let due = self.due();
-        // Going in only to be sent back by the alarm would delay the job that is due.
-        self.clock() < due && self.stand_by(self.port, due)
-    }
-
-    /// When something is next due, given that no task is ready.
-    #[inline(never)]
-    pub(super) fn due_when_idle(&mut self) -> Ticks {
-        self.scheduler.due_when_idle()
-    }
-
-    /// The same, if it is plain that no task is ready.
-    #[inline]
-    pub(super) fn rest_routinely(&mut self) -> Option<Ticks> {
-        let has_work = || self.background.front().is_some() || self.shared.has_wakes();
-        self.scheduler.rest_routinely(has_work)
-    }
-
-    /// Sleeps until something happens, at the latest when it is `due`.
-    #[inline(never)]
-    pub(super) fn sleep(&mut self, port: &dyn Port, due: Ticks) {
-        let timer = serve_timers(port, self.now());
-        if self.stand_by(port, due) {
-            let until = Instant::from_ticks(due.min(timer));
-            if MEASURES {
-                // Going to sleep is not idle time.
-                self.scheduler.move_to(port.now().as_ticks());
+        None => {
+            kernel.background_cpu.update(|total| total + cpu as Ticks);
+            if scheduler.terms.get() != Terms::Nobody {
+                cold_path();
+                account::pay(scheduler, None, own, cpu);
             }
-            port.idle(until, &self.shared.all_clear);
         }
-        self.resume(port);
     }
+    cpu
+}
 
-    /// The next time at which something is known to happen.
-    #[inline]
-    pub(crate) fn horizon(&self) -> Ticks {
-        serve_timers(self.port, self.now()).min(self.due())
-    }
+/// Returns how much of its own time the running task has had since it was last charged.
+pub(crate) fn uncharged(kernel: &Kernel) -> Span {
+    span(kernel.clock() - kernel.now()).saturating_sub(kernel.pardon.get())
+}
 
-    /// The same, given that no task is ready.
-    #[cfg(feature = "std")]
-    #[inline]
-    pub(crate) fn idle_horizon(&mut self) -> Ticks {
-        serve_timers(self.port, self.now()).min(self.scheduler.due_when_idle())
+/// A clock that runs only while the running task does. Background tasks share one.
+pub(super) fn cpu_time(kernel: &Kernel) -> Ticks {
+    let total = kernel
+        .running_slot()
+        .map_or(&kernel.background_cpu, |slot| &slot.counters.cpu);
+    total.get() + (kernel.clock() - kernel.now())
+}
+
+/// Returns how long the running task has kept the executor out, at the last reading of the clock.
+#[inline(always)]
+pub(super) fn stretch(kernel: &Kernel) -> Span {
+    let length = (kernel.now() as Span).wrapping_sub(kernel.stretch_from.get());
+    if HAS_INTERRUPTS && !MEASURES && kernel.poll.has_unclocked_checkpoints.get() {
+        cold_path();
+        // All that is known is that no checkpoint has come since the alarm.
+        return length.min(kernel.scheduler.age(kernel.alarm.get()));
     }
+    length
+}
+
+/// The running task has let the executor in, at the last reading of the clock.
+#[inline(always)]
+pub(super) fn end_stretch(kernel: &Kernel) {
+    if !kernel.is_preemptible() {
+        count_stretch(kernel, stretch(kernel));
+    }
+}
+
+/// The same between two jobs in one poll.
+#[inline(never)]
+pub(super) fn begin_next_stretch(kernel: &Kernel) {
+    end_stretch(kernel);
+    kernel.stretch_from.set(kernel.now() as Span);
+    kernel.poll.has_unclocked_checkpoints.set(false);
+    kernel.shared.clear_probe();
+}
+
+/// The same at a checkpoint that has nothing else to do, and up to which no one is charged.
+pub(super) fn end_stretch_now(kernel: &Kernel) {
+    if !kernel.is_preemptible() && kernel.is_polling() {
+        let now = kernel.port.low_ticks();
+        count_stretch(kernel, now.wrapping_sub(kernel.stretch_from.replace(now)));
+    }
+}
+
+#[inline(always)]
+fn count_stretch(kernel: &Kernel, length: Span) {
+    measure::count_stretch(kernel, length);
+    let slot = kernel.running_slot();
+    slot.inspect(|slot| slot.counters.note_stretch(length));
+    if length > stretch_limit(kernel, slot) {
+        report_stretch(kernel, length);
+    }
+}
+
+#[cold]
+#[inline(never)]
+fn report_stretch(kernel: &Kernel, length: Span) {
+    let limit = stretch_limit(kernel, kernel.running_slot());
+    // The wakes that came meanwhile have been pardoned too.
+    let pardon = slop(kernel).max(kernel.pardon.get().saturating_sub(kernel.lead.get()));
+    if is_beyond(kernel, length, limit.saturating_add(pardon)) {
+        kernel.emit(EventKind::Surge(Surge::LongStretch));
+    }
+}
+
+/// Returns the longest stretch of the task with this slot, or else of any background task.
+#[inline(always)]
+pub(crate) fn stretch_limit(kernel: &Kernel, slot: Option<&Slot>) -> Span {
+    slot.map_or(kernel.plan().digest.background_stretch, |it| {
+        it.entry.stretch_limit
+    })
+}
+
+/// Whether a time that has been measured is over its `limit` by more than interrupts explain.
+pub(crate) fn is_beyond(kernel: &Kernel, length: Span, limit: Span) -> bool {
+    let interrupts = kernel.scheduler.rules.interrupt_load;
+    let explained = interrupts.map_or(0, |load| load(kernel.plan().config, length as Ticks));
+    length.saturating_sub(limit) as Ticks > explained
 }

@@ -7,13 +7,12 @@
 //! when it has no job or its job has overrun, which no promise covers. It comes back once another
 //! task has had a turn, or none is ready.
 
-use super::state::{Again, Kernel};
+use super::{Kernel, clock, jobs};
+use crate::events::EventKind;
 use crate::model::time::us;
-use crate::policy::event::EventKind;
-use crate::policy::ranks::RankSet;
-use crate::policy::reasons::Reason;
-use crate::policy::scheduler::Environment as _;
-use crate::task::header::SplitHandoff;
+use crate::sched::job;
+use crate::sched::slot::State;
+use crate::task::header::{Is, TaskHeader};
 
 /// After this many handoffs in a row, a task counts as contending.
 const HANDOFFS: u8 = 16;
@@ -22,103 +21,94 @@ const HANDOFFS: u8 = 16;
 /// a livelock would stop the clock rather than use up its tasks' WCET as it does on a real CPU.
 const FREE_HANDOFFS: u16 = 1000;
 
-impl Kernel {
-    /// Counts the poll that has just returned if it was a handoff, and otherwise ends the run of them.
-    #[inline]
-    pub(super) fn watch_contention(&mut self) {
-        // A task is set aside only in a run of handoffs.
-        if self.shared.has_wakes() || self.handoffs > 0 || self.is_handing_off() {
-            return self.follow_handoffs();
-        }
-        self.current.local.handoffs.set(0);
+/// Counts the poll that has just returned if it was a handoff, and otherwise ends the run of them.
+#[inline(always)]
+pub(super) fn watch(kernel: &Kernel, task: &TaskHeader) {
+    let is_handing_off = cfg!(feature = "preempt") && task.is(Is::HandingOff);
+    if kernel.shared.has_wakes() || kernel.handoffs.get() > 0 || is_handing_off {
+        return follow(kernel, task);
     }
+    task.local.handoffs.set(0);
+}
 
-    #[inline(never)]
-    fn follow_handoffs(&mut self) {
-        if self.has_woken_another() && self.poll.again == Again::No && !self.poll.ends_job() {
-            self.count_handoff();
-        } else if !(self.is_preemptible() && self.follow_split_handoff()) {
-            self.current.local.handoffs.set(0);
-            (self.handoffs, self.set_aside) = (0, RankSet::EMPTY);
+#[inline(never)]
+fn follow(kernel: &Kernel, task: &TaskHeader) {
+    let has_woken_another = kernel.shared.has_wakes() && !task.is_queued();
+    let had_woken_another = cfg!(feature = "preempt") && task.local.flags.take(Is::HandingOff);
+    let is_asleep = !kernel.has_given_way() && !jobs::ends_job(kernel);
+    if task.is_mid_poll() && has_woken_another && is_asleep {
+        // The wake has preempted the task, so its handoff is judged when the poll does return.
+        task.local.flags.insert(Is::HandingOff);
+        if had_woken_another || task.local.handoffs.get() < HANDOFFS {
+            recall(kernel);
         }
+    } else if !task.is_mid_poll() && (has_woken_another || had_woken_another) && is_asleep {
+        count_handoff(kernel, task);
+    } else {
+        task.local.handoffs.set(0);
+        end_run(kernel);
     }
+}
 
-    #[inline]
-    pub(super) fn has_woken_another(&self) -> bool {
-        self.shared.has_wakes() && !self.current.is_queued()
+/// Ends the run of handoffs. Returns true if there was one, so that a task may have come back.
+#[inline(always)]
+pub(super) fn end_run(kernel: &Kernel) -> bool {
+    let was_running = kernel.handoffs.get() > 0;
+    if was_running {
+        kernel.handoffs.set(0);
+        recall(kernel);
     }
+    was_running
+}
 
-    #[cold]
-    fn count_handoff(&mut self) {
-        let own = &self.current.local.handoffs;
-        let mut before = own.get();
-        // A service's job ends with no call, so one that passes each event on would count for ever.
-        // While it has budget, only the present run of handoffs counts.
-        if self.scheduler.is_service(self.current.index())
-            && self.running_slot().is_some_and(|it| it.is_within_wcet())
-        {
-            before = u16::from(before).min(self.handoffs) as u8;
-        }
-        own.set(before.saturating_add(u8::from(self.handoffs > 0)));
-        self.handoffs = self.handoffs.saturating_add(1);
-        self.scheduler.raise(Reason::Handoffs);
-        if own.get() < HANDOFFS {
-            self.set_aside = RankSet::EMPTY;
-            return;
-        }
-        if before < HANDOFFS {
-            self.emit(EventKind::Contention);
-        }
-        if let Some(simulation) = self.simulation().filter(|_| self.handoffs > FREE_HANDOFFS) {
-            simulation.advance(self.now() + us(1).as_ticks());
-            self.charge();
-        }
-        if self
-            .running_slot()
-            .is_some_and(|slot| !slot.is_within_wcet())
-        {
-            self.set_aside.insert(self.current.index());
-        }
+/// Brings back the tasks that have been set aside.
+#[inline(never)]
+pub(super) fn recall(kernel: &Kernel) {
+    let scheduler = &kernel.scheduler;
+    while !scheduler.set_aside.is_empty()
+        && let Some(slot) = scheduler.next_in(&scheduler.set_aside, 0)
+    {
+        scheduler.set_aside.set(slot.rank(), false);
+        job::review(scheduler, slot);
     }
+}
 
-    /// Whether the running task is preemptible, and part of the way through a handoff.
-    #[inline]
-    pub(super) fn is_handing_off(&self) -> bool {
-        cfg!(feature = "preempt")
-            && self.current.local.split_handoff.get() != SplitHandoff::NotBegun
+#[inline]
+fn count_handoff(kernel: &Kernel, task: &TaskHeader) {
+    let (slot, run) = (kernel.running_slot(), kernel.handoffs.get());
+    let mut before = task.local.handoffs.get();
+    // A service's job ends with no call, so one that passes each event on would count for ever.
+    // While it has budget, only the present run of handoffs counts.
+    if slot.is_some_and(|slot| slot.is_service() && slot.is_within_wcet()) {
+        before = u16::from(before).min(run) as u8;
     }
-
-    /// Judges the polls of a preemptible task's handoff as one. True if they are a handoff so far.
-    fn follow_split_handoff(&mut self) -> bool {
-        let task = &self.current.local;
-        match task.split_handoff.replace(SplitHandoff::NotBegun) {
-            _ if self.poll.ends_job() => return false,
-            before if task.mid_poll.get() && self.shared.has_wakes() => {
-                task.split_handoff.set(SplitHandoff::HasWoken);
-                if before == SplitHandoff::HasWoken || task.handoffs.get() < HANDOFFS {
-                    self.set_aside = RankSet::EMPTY;
-                }
-            }
-            SplitHandoff::HasReturned => {
-                task.split_handoff.set(SplitHandoff::LastPoll);
-                self.count_handoff();
-            }
-            SplitHandoff::LastPoll if self.poll.again == Again::No => {}
-            _ => return false,
-        }
-        true
+    task.local
+        .handoffs
+        .set(before.saturating_add(u8::from(run > 0)));
+    kernel.handoffs.set(run.saturating_add(1));
+    if task.local.handoffs.get() < HANDOFFS {
+        return recall(kernel);
     }
+    if before < HANDOFFS {
+        kernel.emit(EventKind::Contention);
+    }
+    if let Some(simulation) = kernel.simulation().filter(|_| run >= FREE_HANDOFFS) {
+        simulation.advance(kernel.now() + us(1).as_ticks());
+        clock::charge(kernel);
+    }
+    if let Some(slot) = slot.filter(|slot| !slot.is_within_wcet()) {
+        kernel.scheduler.set_aside.set(slot.rank(), true);
+        slot.state.insert(State::Troubled);
+    }
+}
 
-    /// The alarm fired early and has just been set again. In a full generic timer queue, it and a
-    /// sleeping task push each other out without end, and no poll shows a handoff.
-    #[cold]
-    pub(super) fn watch_evictions(&mut self) {
-        if !self.scheduler.environment.wants(EventKind::Contention) {
-            return;
-        }
-        self.evictions = u8::from(self.shared.has_wakes()) * self.evictions.wrapping_add(1);
-        if self.evictions == HANDOFFS {
-            self.emit(EventKind::Contention);
-        }
+/// The alarm fired early and has just been set again. In a full generic timer queue, it and a sleeping
+/// task push each other out without end, and no poll shows a handoff.
+#[inline]
+pub(super) fn watch_evictions(kernel: &Kernel) {
+    let evictions = u8::from(kernel.shared.has_wakes()) * kernel.evictions.get().wrapping_add(1);
+    kernel.evictions.set(evictions);
+    if evictions == HANDOFFS {
+        kernel.emit(EventKind::Contention);
     }
 }

@@ -1,7 +1,7 @@
 //! How a free function finds the executor that is running its caller.
 //!
 //! # Invariants
-//! - The platform's pointer is null, or points to a [`RunLoop`] whose `enter` is further down this
+//! - The platform's pointer is null, or points to a [`Kernel`] whose [`enter`] is further down this
 //!   thread's or core's stack.
 //! - A kernel belongs to one context: a thread, or one interrupt level of one core. A caller anywhere
 //!   else finds none, which is what keeps `!Send` tasks where they belong.
@@ -9,17 +9,20 @@
 
 #![allow(unsafe_code)]
 
+use core::ops::Deref;
 use core::ptr;
 use core::sync::atomic::{Ordering, compiler_fence};
 
 use adm_timer::cpu;
 
-use super::environment::{SIMULATES, Simulated};
-use super::run::RunLoop;
-use super::state::Kernel;
+use super::Kernel;
+use super::simulation::{SIMULATES, Simulated};
 use crate::arch::CAN_SWITCH;
 use crate::task::platform;
 use crate::task::shared::Shared;
+
+/// Stands for an interrupt level that no caller has.
+const NO_ONE: u32 = u32::MAX;
 
 /// Puts back the executor that was current before.
 struct Restore(*const ());
@@ -30,35 +33,75 @@ impl Drop for Restore {
     }
 }
 
-impl RunLoop {
-    /// Makes this the current executor during `body`.
+/// Makes this the current executor during `body`.
+#[inline(always)]
+pub(crate) fn enter<R>(kernel: &Kernel, body: impl FnOnce() -> R) -> R {
+    let _clock = kernel.shared.platform.lend_clock();
+    cpu::as_executor(
+        #[inline(always)]
+        || {
+            let _restore = Restore(platform::current());
+            kernel.open_to.store(cpu::level(), Ordering::Relaxed);
+            platform::set_current(ptr::from_ref(kernel).cast());
+            body()
+        },
+    )
+}
+
+/// A kernel that is in the middle of some operation. Foreign code that it calls meanwhile, such as a
+/// hook or a waker, finds no executor.
+pub(crate) struct InUse<'a> {
+    kernel: &'a Kernel,
+    level: u32,
+}
+
+impl<'a> InUse<'a> {
+    /// The kernel must have been entered.
     #[inline(always)]
-    pub(crate) fn enter<R>(&self, body: impl FnOnce() -> R) -> R {
-        let _clock = self.shared.platform.lend_clock();
-        cpu::as_executor(
-            #[inline(always)]
-            || {
-                let _restore = Restore(platform::current());
-                self.level.store(cpu::level(), Ordering::Relaxed);
-                platform::set_current(ptr::from_ref(self).cast());
-                body()
-            },
-        )
+    pub(crate) fn new(kernel: &'a Kernel) -> Self {
+        let level = kernel.open_to.load(Ordering::Relaxed);
+        kernel.open_to.store(NO_ONE, Ordering::Relaxed);
+        Self { kernel, level }
+    }
+
+    /// Leaves the kernel free for the length of a call.
+    #[inline(always)]
+    pub(super) fn lend<R>(&self, call: impl FnOnce() -> R) -> R {
+        self.kernel.open_to.store(self.level, Ordering::Relaxed);
+        let result = call();
+        self.kernel.open_to.store(NO_ONE, Ordering::Relaxed);
+        result
+    }
+}
+
+impl Deref for InUse<'_> {
+    type Target = Kernel;
+
+    #[inline(always)]
+    fn deref(&self) -> &Kernel {
+        self.kernel
+    }
+}
+
+impl Drop for InUse<'_> {
+    #[inline(always)]
+    fn drop(&mut self) {
+        self.kernel.open_to.store(self.level, Ordering::Relaxed);
     }
 }
 
 /// The executor that runs the caller, or that the caller has interrupted.
-#[inline]
-fn entered<'a>() -> Option<&'a RunLoop> {
+#[inline(always)]
+fn entered<'a>() -> Option<&'a Kernel> {
     // SAFETY: the first invariant, and the callers below drop the reference before they return.
-    // From an interrupt they read only `shared`, which never changes, and the atomic `level`.
-    unsafe { platform::current().cast::<RunLoop>().as_ref() }
+    // From an interrupt they read only `shared`, which never changes, and the atomic `open_to`.
+    unsafe { platform::current().cast::<Kernel>().as_ref() }
 }
 
-/// The executor of this very context.
-#[inline]
-fn own<'a>() -> Option<&'a RunLoop> {
-    entered().filter(|it| it.level.load(Ordering::Relaxed) == cpu::level())
+/// The executor of this very context, unless it is in use.
+#[inline(always)]
+fn own<'a>() -> Option<&'a Kernel> {
+    entered().filter(|it| it.open_to.load(Ordering::Relaxed) == cpu::level())
 }
 
 /// Lends the shared part of the executor that runs the caller, or that the caller has interrupted.
@@ -69,18 +112,17 @@ pub(crate) fn with_shared<R>(call: impl FnOnce(&Shared) -> R) -> Option<R> {
 
 /// Lends the current executor's kernel, with preemption held off.
 ///
-/// `None` outside an executor, in an interrupt, and while the kernel is already lent, as in a hook.
+/// `None` outside an executor, in an interrupt, and while the kernel is in use, as in a hook.
 #[inline]
-pub(crate) fn try_with<R>(call: impl FnOnce(&mut Kernel) -> R) -> Option<R> {
-    let run_loop = own()?;
-    let _held_off = HeldOff::new(run_loop.shared);
-    let mut kernel = run_loop.kernel.try_borrow_mut().ok()?;
-    Some(call(&mut kernel))
+pub(crate) fn try_with<R>(call: impl FnOnce(&Kernel) -> R) -> Option<R> {
+    let kernel = own()?;
+    let _held_off = HeldOff::new(kernel.shared);
+    Some(call(&InUse::new(kernel)))
 }
 
 /// As [`try_with`], for calls that make sense only in a task.
 #[inline]
-pub(crate) fn with<R>(call: impl FnOnce(&mut Kernel) -> R) -> R {
+pub(crate) fn with<R>(call: impl FnOnce(&Kernel) -> R) -> R {
     try_with(call).unwrap_or_else(|| outside())
 }
 

@@ -5,89 +5,92 @@
 
 use core::task::Waker;
 
-use super::state::{Again, Kernel};
+use super::state::Inheritance;
+use super::{Again, Kernel, clock, tasks};
 use crate::model::limit::MOST_TASKS;
-use crate::policy::ranks::RankSet;
-use crate::policy::reasons::Reason;
-use crate::sync::in_use::INHERITANCE;
-use crate::task::header::TaskHeader;
+use crate::sched::slot::State;
+use crate::sched::{job, window};
+use crate::task::header::{Is, TaskHeader};
 
-impl Kernel {
-    /// A branch of the running task has found a mutex locked, and will wait for it.
-    pub(crate) fn begin_wait(&mut self) {
-        (self.current.local.waits).update(|waits| waits.saturating_add(1));
+static INHERITANCE: Inheritance = Inheritance { follow, runner };
+
+/// A branch of the running task has found a mutex locked, and will wait for it.
+pub(crate) fn begin_wait(kernel: &Kernel) {
+    (kernel.current().local.waits).update(|waits| waits.saturating_add(1));
+}
+
+/// That branch waits for `holder`, and will say so again each time that it is polled.
+pub(crate) fn wait_for(kernel: &Kernel, holder: &'static TaskHeader, waker: &Waker) {
+    let task = &kernel.current().local;
+    task.flags.set(Is::WaitingApart, !kernel.is_own(waker));
+    task.blocked_on.set(Some(holder));
+    if let Some(slot) = kernel.running_slot() {
+        slot.state.insert(State::Blocked);
+        slot.state.insert(State::Troubled);
+        kernel.blocked.insert(slot.rank());
+        kernel.inheritance.set(Some(&INHERITANCE));
     }
+}
 
-    /// That branch waits for `holder`, and will say so again each time that it is polled.
-    pub(crate) fn wait_for(&mut self, holder: &'static TaskHeader, waker: &Waker) {
-        INHERITANCE.set();
-        self.current.local.waits_apart.set(!self.is_own(waker));
-        self.current.local.blocked_on.set(Some(holder));
-        if let Some(rank) = self.current.rank() {
-            self.blocked.insert(rank);
-            self.scheduler.raise(Reason::MutexWait);
+/// That branch has stopped waiting. Any others must say again for whom they wait.
+pub(crate) fn end_wait(kernel: &Kernel) {
+    let task = kernel.current();
+    task.local.waits.update(|waits| waits.saturating_sub(1));
+    if task.local.waits.get() == 0 {
+        tasks::unblock(kernel, task);
+    } else if !kernel.has_given_way() {
+        kernel.poll.again.set(Again::Interrupted);
+    }
+}
+
+/// Whether the running task has just woken a more urgent one that was waiting for it.
+pub(crate) fn has_woken_a_waiter(kernel: &Kernel) -> bool {
+    let waiters = kernel.scheduler.each(&kernel.blocked);
+    let more_urgent = waiters.take_while(|slot| slot.rank() < kernel.current().index());
+    more_urgent
+        .filter_map(|slot| kernel.header(slot.rank()))
+        .any(|waiter| {
+            let holder = waiter.local.blocked_on.get();
+            holder.is_some_and(|holder| kernel.shared.is_running(holder))
+                && (waiter.is_queued() || kernel.is_ready(waiter))
+        })
+}
+
+/// Tells the scheduler, before a decision, which waiters have a holder that can run for them.
+fn follow(kernel: &Kernel) {
+    let scheduler = &kernel.scheduler;
+    for slot in scheduler.each(&kernel.blocked) {
+        if !slot.state.has(State::Blocked) {
+            kernel.blocked.remove(slot.rank());
+            continue;
         }
-    }
-
-    /// That branch has stopped waiting. Any others must say again for whom they wait.
-    pub(crate) fn end_wait(&mut self) {
-        let waits = &self.current.local.waits;
-        waits.update(|waits| waits.saturating_sub(1));
-        if waits.get() == 0 {
-            self.unblock(self.current);
-        } else if self.poll.again == Again::No {
-            self.poll.again = Again::Interrupted;
+        scheduler.is_contested.set(true);
+        let holder = runner(kernel, slot.rank()).filter(|_| !slot.is_ready());
+        if let Some(holder) = holder {
+            slot.wait
+                .set(clock::stretch_limit(kernel, kernel.slot_of(holder)));
         }
-    }
-
-    #[inline]
-    pub(super) fn is_blocked(&self, rank: usize) -> bool {
-        INHERITANCE.get() && self.blocked.contains(rank)
-    }
-
-    /// Forgets a wait that the coming poll will renew if it still stands.
-    #[inline]
-    pub(super) fn before_poll(&mut self, task: &TaskHeader) {
-        if INHERITANCE.get()
-            && task.local.blocked_on.get().is_some()
-            && !task.local.waits_apart.get()
+        // A waiter that is late loses its claim as time passes.
+        if slot.state.has(State::HolderCanRun) != holder.is_some()
+            || window::is_late(scheduler, slot)
         {
-            self.unblock(task);
+            slot.state.set(State::HolderCanRun, holder.is_some());
+            job::review(scheduler, slot);
         }
     }
-
-    #[cold]
-    pub(super) fn unblock(&mut self, task: &TaskHeader) {
-        task.local.blocked_on.set(None);
-        if let Some(rank) = task.rank() {
-            self.blocked.remove(rank);
-        }
+    if kernel.blocked.is_empty() {
+        kernel.inheritance.set(None);
     }
+}
 
-    /// Whether the running task has just woken a more urgent one that was waiting for it.
-    pub(crate) fn has_woken_a_waiter(&self) -> bool {
-        let more_urgent = self.blocked.filter(|&rank| rank < self.current.index());
-        more_urgent
-            .filter_map(|rank| self.header(rank))
-            .any(|waiter| {
-                let holder = waiter.local.blocked_on.get();
-                holder.is_some_and(|holder| self.is_running(holder))
-                    && (waiter.is_queued() || self.is_ready(waiter))
-            })
-    }
-
-    /// The task that can run for this one: itself if it is `ready`, or else the nearest holder in
-    /// its chain of mutexes that is.
-    pub(super) fn runner_for(&self, rank: usize, ready: RankSet) -> Option<&'static TaskHeader> {
-        if !INHERITANCE.get() {
-            return self.header(rank);
-        }
-        let can_run = |task: &&TaskHeader| match task.rank() {
-            Some(rank) => ready.contains(rank),
-            None => task.is_ready_in_background() || self.is_running(task),
-        };
-        let chain = core::iter::successors(self.header(rank), |task| task.local.blocked_on.get());
-        // The limit ends the walk round a deadlock.
-        chain.take(2 * MOST_TASKS).find(can_run)
-    }
+/// Returns the task that can run for this one: itself if it is ready, or else the nearest holder in its
+/// chain of mutexes that is.
+fn runner(kernel: &Kernel, rank: usize) -> Option<&'static TaskHeader> {
+    let can_run = |task: &&TaskHeader| match kernel.slot_of(task) {
+        Some(slot) => slot.is_ready() && !kernel.scheduler.set_aside.contains(slot.rank()),
+        None => task.is(Is::InQueue) || kernel.shared.is_running(task),
+    };
+    let chain = core::iter::successors(kernel.header(rank), |task| task.local.blocked_on.get());
+    // The limit ends the walk round a deadlock.
+    chain.take(2 * MOST_TASKS).find(can_run)
 }

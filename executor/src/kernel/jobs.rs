@@ -1,309 +1,270 @@
 //! How the running task takes its jobs, and ends them by asking for the next.
+//!
+//! Asking only notes an [`Outcome`], which the step acts on when the poll returns. A `job_on` can begin
+//! the next job in the same poll, so its outcome is also acted on whenever the executor looks before then.
 
 use core::sync::atomic::Ordering::Relaxed;
 use core::task::Waker;
 
-use super::checkpoint::Stop;
-use super::state::{JobInPoll, Kernel};
+use super::{Kernel, clock};
+use crate::events::{EventKind, Surge};
 use crate::model::task::Kind;
-use crate::model::time::span;
-use crate::policy::event::{EventKind, Surge};
-use crate::policy::jobs::Listening;
-use crate::policy::reasons::Reason;
-use crate::policy::slot::{Phase, Slot, Source};
-use crate::sync::in_use::{BACKLOGS, LISTENERS};
-use crate::task::backlog::Backlog;
+use crate::model::time::Span;
+use crate::sched::backlog::Backlog;
+use crate::sched::job::{self, Outcome};
+use crate::sched::pick;
+use crate::sched::slot::{Memo, Phase, Slot, Source, Trait};
 use crate::task::platform::{HAS_INTERRUPTS, serve_timers};
 
-impl Kernel {
-    /// The running task's slot, unless it is in the background.
-    #[inline]
-    pub(crate) fn running_slot(&self) -> Option<&Slot<'static>> {
-        self.scheduler.slots().get(self.current.index())
-    }
+/// Returns the running task's slot, if its code has a job in hand.
+pub(crate) fn job_in_hand(kernel: &Kernel) -> Option<&'static Slot> {
+    (kernel.running_slot()).filter(|slot| slot.phase() == Phase::Begun && !has_listened(kernel))
+}
 
-    /// The rank of the running task, which must have one.
-    #[inline]
-    pub(crate) fn rank(&self) -> usize {
-        let no_jobs = || self.misuse("has no jobs: declare it periodic or sporadic");
-        self.current.rank().unwrap_or_else(no_jobs)
-    }
+/// Whether the running task has a job that ends when its poll returns.
+#[inline]
+pub(super) fn ends_job(kernel: &Kernel) -> bool {
+    let has_job = kernel
+        .running_slot()
+        .is_some_and(|slot| slot.phase() == Phase::Begun);
+    has_job && kernel.poll.outcome.get() != Outcome::GoesOn
+}
 
-    /// Whether the running task's jobs come from `source` already, and will reach this `waker`.
-    #[inline]
-    pub(crate) fn is_subscribed(&self, source: Source, waker: &Waker) -> bool {
-        self.running_slot().is_some_and(|it| it.source() == source) && self.is_own(waker)
+/// Begins the job that has arrived, if there is one. Otherwise the job in hand ends with this poll.
+#[inline(always)]
+pub(crate) fn next_job(kernel: &Kernel, slot: &'static Slot) -> Option<&'static Slot> {
+    if job::take(slot) {
+        kernel.poll.outcome.set(Outcome::GoesOn);
+        return Some(slot);
     }
-
-    /// The running task's slot, if its code has a job in hand.
-    pub(crate) fn job_in_hand(&self) -> Option<&Slot<'static>> {
-        let is_taken = self.poll.job != JobInPoll::Offered;
-        let is_in_hand = |slot: &&Slot<'_>| slot.phase() == Phase::Begun && !slot.listens_ahead();
-        self.running_slot()
-            .filter(|slot| is_taken && is_in_hand(slot))
+    if slot.phase() == Phase::Begun {
+        kernel.poll.outcome.set(Outcome::JobDone);
     }
+    None
+}
 
-    /// Begins the job that has arrived, if there is one. Otherwise the job in hand ends with this poll.
-    #[inline]
-    pub(crate) fn begin_job(&mut self) -> Option<&Slot<'static>> {
-        let rank = self.current.index();
-        let begun = self.scheduler.begin_job(rank, self.poll.has_checked_in);
-        self.poll.job = match begun {
-            Some((_, false)) => JobInPoll::Ended,
-            _ => JobInPoll::Unknown,
-        };
-        begun.and_then(|(slot, is_new)| is_new.then_some(slot))
-    }
-
-    /// The same for a job that was released for this poll, and a task that awaits with its own
-    /// `waker`. `None` in any other case.
-    #[inline]
-    pub(crate) fn begin_job_routinely(&mut self, waker: &Waker) -> Option<Option<&Slot<'static>>> {
-        match self.poll.job {
-            _ if !self.is_own(waker) => None,
-            JobInPoll::Offered => {
-                self.poll.job = JobInPoll::Taken;
-                Some(self.scheduler.slots().get(self.scheduler.running()))
-            }
-            JobInPoll::Taken => {
-                self.poll.job = JobInPoll::Ended;
-                Some(None)
-            }
-            _ => None,
-        }
-    }
-
-    /// Has the slot tell how the job stands, before the scheduler looks at it.
-    #[inline]
-    pub(super) fn withdraw_offer(&mut self) {
-        if self.poll.job == JobInPoll::Offered {
-            self.scheduler.put_job_back(self.current.index());
-        }
-        if !self.poll.ends_job() {
-            self.poll.job = JobInPoll::Unknown;
-        }
-    }
-
-    /// Has the running task's jobs come from its period, or in a simulation from the test.
-    #[cold]
-    pub(crate) fn subscribe_to_period(&mut self, waker: &Waker) {
-        let (rank, kind, source) = self.subscriber(waker);
-        match kind {
-            Kind::Periodic if matches!(source, Source::Period | Source::Paused) => {}
-            Kind::Periodic => {
-                self.awaiting_start.insert(rank);
-                self.scheduler.raise(Reason::SetUp);
-            }
-            Kind::Sporadic if self.simulation().is_some() => self.subscribe_to_backlog(None),
-            _ => self.waits_wrongly(),
-        }
-    }
-
-    /// Checks that the running task may await a trigger with this `waker`.
-    pub(crate) fn check_trigger_wait(&self, waker: &Waker) {
-        let (_, kind, source) = self.subscriber(waker);
-        if kind != Kind::Sporadic || source.is_wake() {
-            self.waits_wrongly();
-        }
-    }
-
-    /// Has the running task's jobs come from this backlog, or else from the simulation's.
-    pub(crate) fn subscribe_to_backlog(&mut self, backlog: Option<&'static dyn Backlog>) {
-        let rank = self.rank();
-        let is_new = self.scheduler.slot(rank).source() != Source::Backlog;
-        if backlog.is_some() {
-            self.current.local.backlog.set(backlog);
-        }
-        if is_new || backlog.is_some() {
-            self.charge();
-            BACKLOGS.set();
-            self.scheduler.start_backlog(rank);
-        }
-    }
-
-    fn subscriber(&self, waker: &Waker) -> (usize, Kind, Source) {
-        let rank = self.rank();
-        if !self.is_own(waker) {
-            self.misuse("must await its next job directly or in a `select`");
-        }
-        let slot = self.scheduler.slot(rank);
-        (rank, slot.entry().task.kind, slot.source())
-    }
-
-    fn waits_wrongly(&self) -> ! {
-        if self.scheduler.is_service(self.current.index()) {
-            self.misuse("is a service, and asks for no jobs: just await its events");
-        }
-        self.misuse("waits wrongly: periodic tasks use `next_job`, others `job_on` or a Trigger")
-    }
-
-    /// Ends the job in hand, and has the running task's next wake count as an arrival. The event
-    /// `has_data` unless its output is empty.
-    #[inline]
-    pub(crate) fn listen(&mut self, has_data: bool) -> Listening {
-        let mut has_wakes = self.shared.has_wakes();
-        // With a rival either way, the time can wait until the poll returns.
-        let mut time = 0;
-        if !HAS_INTERRUPTS {
-            let now = self.clock();
-            // A timer that is overdue must not be taken for an arrival in the past.
-            serve_timers(self.port, now);
-            (time, has_wakes) = (span(now - self.now()), self.shared.has_wakes());
-        } else if !has_wakes {
-            time = self.port.low_ticks().wrapping_sub(self.now() as usize);
-            has_wakes = self.shared.has_wakes();
-        }
-        self.current.timed.store(true, Relaxed);
-        self.look_at_next_checkpoint();
-        if self.simulation().is_none()
-            && !self.current.is_queued()
-            && let Some(listening) = self.scheduler.listen_routinely(time, has_wakes, has_data)
-        {
-            self.poll.job = JobInPoll::Ended;
-            return listening;
-        }
-        self.listen_in_full(has_data)
-    }
-
-    /// Closes a job that was to last until the poll returned, since the executor must look before.
-    #[inline(never)]
-    pub(super) fn catch_up_with_listener(&mut self) {
-        if self.running_slot().is_some_and(Slot::listens_ahead) {
-            self.charge();
-            self.poll.job = JobInPoll::Unknown;
-            self.current.local.handoffs.set(0);
-            self.scheduler.finish(self.current.index());
-        }
-    }
-
-    #[cold]
-    #[inline(never)]
-    fn listen_in_full(&mut self, has_data: bool) -> Listening {
-        self.decide_again();
-        self.charge();
-        self.poll.job = JobInPoll::Unknown;
-        let rank = self.rank();
-        let slot = self.scheduler.slot(rank);
-        if slot.entry().task.kind != Kind::Sporadic || slot.source() != Source::Nothing {
-            self.misuse("must be sporadic, with no other source, to use `job_on`");
-        }
-        let had_job = slot.phase() == Phase::Begun;
-        let can_wait = slot.can_wait(has_data);
-        if had_job {
-            // Ending a job is progress, whoever else the task wakes.
-            self.current.local.handoffs.set(0);
-        }
-        LISTENERS.set();
-        self.scheduler.listen(rank);
-        // If the executor has been in at this very instant, a new stretch is just beginning.
-        let is_new_stretch = self.poll.has_checked_in && self.stretch_from == self.now() as usize;
-        let must_compete = had_job && !is_new_stretch && self.is_polling();
-        let gives_way = must_compete && can_wait && self.must_give_way(Stop::BetweenJobs);
-        self.poll.has_checked_in = false;
-        if gives_way {
-            self.scheduler.assume_arrival(rank);
-            return Listening::AfterGivingWay;
-        }
-        self.scheduler.keep_listening(rank);
-        if must_compete && !can_wait {
-            Listening::BeforeCompeting
-        } else {
-            Listening::Now
-        }
-    }
-
-    /// The listening task's event has happened, which begins a job.
-    #[inline]
-    pub(crate) fn hear_event(&mut self) {
-        self.current.timed.store(false, Relaxed);
-        // A routine job has passed no checkpoint, so its first will look anyway.
-        if !self.scheduler.confirm_routinely() {
-            self.confirm();
-        }
-    }
-
-    /// A preemptible task has its alarm already, and asking for a decision would preempt it.
-    #[inline]
-    fn look_at_next_checkpoint(&self) {
-        if !self.is_preemptible() {
-            self.decide_again();
-        }
-    }
-
-    #[inline(never)]
-    fn confirm(&mut self) {
-        self.look_at_next_checkpoint();
-        if self.poll.ends_job() {
-            // The event has come at once. The executor has looked, so its job is a new stretch.
-            self.catch_up_with_listener();
-            self.end_stretch();
-            self.begin_stretch();
-            self.poll.has_checked_in = false;
-        }
-        let rank = self.rank();
-        // An event with no wake arrives now.
-        if self.scheduler.slot(rank).phase() == Phase::Idle {
-            self.charge();
-        }
-        self.scheduler.confirm(rank);
-        if self.is_preemptible() && (!self.scheduler.is_routine() || self.due() < self.alarm) {
-            self.decide_again();
-        }
-    }
-
-    /// The listening task's event has not happened.
-    #[inline]
-    pub(crate) fn keep_listening(&mut self) {
-        self.catch_up_with_listener();
-        let rank = self.rank();
-        let slot = self.scheduler.slot(rank);
-        let was_unheard = slot.is(Phase::Idle, Source::Unheard);
-        // A decision preempts a preemptible task, which is then polled again and comes back here.
-        if slot.phase() == Phase::Tentative {
-            self.decide_again();
-        }
-        self.scheduler.keep_listening(rank);
-        if was_unheard {
-            // Its check would only wake the executor for nothing.
-            self.scheduler.review(rank);
-        }
-    }
-
-    /// The running task has dropped the wait for its event.
-    pub(crate) fn stop_listening(&mut self) {
-        if self.running_slot().is_some_and(|it| it.source().is_wake()) {
-            self.catch_up_with_listener();
-            self.current.timed.store(false, Relaxed);
-            self.scheduler.stop_listening(self.current.index());
-            self.decide_again();
-        }
-    }
-
-    /// Reports a surge that the running task has found itself.
-    pub(crate) fn report(&mut self, surge: Surge) {
-        self.charge();
-        self.emit(EventKind::Surge(surge));
+/// Has the running task's jobs come from its period, or in a simulation from the test.
+#[inline(always)]
+pub(crate) fn subscribe_to_period(kernel: &Kernel, waker: &Waker) -> &'static Slot {
+    match kernel.running_slot() {
+        Some(slot) if slot.source.get() == Source::Period && kernel.is_own(waker) => slot,
+        _ => subscribe_first(kernel, waker),
     }
 }
 
-/// For a simulation.
-#[cfg(feature = "std")]
-impl Kernel {
-    /// Makes the job in hand wait again, since the running task's code has not seen it.
-    pub(crate) fn put_job_back(&mut self) {
-        self.poll.job = JobInPoll::Unknown;
-        self.scheduler.put_job_back(self.current.index());
-    }
-
-    /// Has the events and the slots show every job that has arrived before now.
-    pub(crate) fn take_in_past_releases(&mut self) {
-        self.scheduler.take_in_past_releases();
-    }
-
-    /// An arrival has been added to the simulation's backlog for the task of this rank.
-    pub(crate) fn backlog_grew(&mut self, rank: usize) {
-        if self.scheduler.slot(rank).source() == Source::Backlog {
-            self.scheduler.review_in(rank, 0);
+#[cold]
+#[inline(never)]
+fn subscribe_first(kernel: &Kernel, waker: &Waker) -> &'static Slot {
+    let slot = subscriber(kernel, waker);
+    match (slot.entry.task.kind, slot.source.get(), kernel.simulation()) {
+        (Kind::Periodic, Source::Nothing, _) => {
+            kernel.scheduler.awaiting_start.set(slot.rank(), true);
+            kernel.scheduler.is_contested.set(true);
         }
+        (Kind::Periodic, ..) | (Kind::Sporadic, Source::Backlog, Some(_)) => {}
+        (Kind::Sporadic, _, Some(simulation)) => {
+            subscribe_to_backlog(kernel, slot, simulation.backlog(slot.rank()));
+        }
+        _ => waits_wrongly(kernel, slot),
     }
+    slot
+}
+
+/// Returns the running task's slot, after checking that it may await a trigger with this `waker`.
+pub(crate) fn trigger_subscriber(kernel: &Kernel, waker: &Waker) -> &'static Slot {
+    let slot = subscriber(kernel, waker);
+    if slot.entry.task.kind != Kind::Sporadic || is_listening(kernel, slot) {
+        waits_wrongly(kernel, slot);
+    }
+    slot
+}
+
+/// Returns the trigger that releases the task's jobs. A simulation's own backlog is not one.
+pub(crate) fn trigger(kernel: &Kernel, slot: &Slot) -> Option<&'static dyn Backlog> {
+    let simulated = kernel.simulation().map(|it| it.backlog(slot.rank()));
+    slot.backlog()
+        .filter(|&it| simulated.is_none_or(|other| !core::ptr::addr_eq(it, other)))
+}
+
+/// Has the running task's jobs come from this backlog.
+pub(crate) fn subscribe_to_backlog(
+    kernel: &Kernel,
+    slot: &'static Slot,
+    backlog: &'static dyn Backlog,
+) {
+    clock::charge(kernel);
+    slot.memo.set(Memo::Backlog(backlog));
+    slot.source.set(Source::Backlog);
+    job::review(&kernel.scheduler, slot);
+}
+
+fn subscriber(kernel: &Kernel, waker: &Waker) -> &'static Slot {
+    let slot = kernel.slot_with_jobs();
+    if !kernel.is_own(waker) {
+        kernel.misuse("must await its next job directly or in a `select`");
+    }
+    slot
+}
+
+fn waits_wrongly(kernel: &Kernel, slot: &Slot) -> ! {
+    if slot.is_service() {
+        kernel.misuse("is a service, and asks for no jobs: just await its events");
+    }
+    kernel.misuse("waits wrongly: periodic tasks use `next_job`, others `job_on` or a Trigger")
+}
+
+/// When a task that has ended its job may poll the event of the next.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Listening {
+    Now,
+    /// That job would otherwise go on in the same stretch, without having competed.
+    AfterGivingWay,
+    /// Now, but if the event has happened already, its job must compete before it goes on.
+    BeforeCompeting,
+}
+
+/// Whether the running task has polled a `job_on` since the executor last looked.
+#[inline(always)]
+fn has_listened(kernel: &Kernel) -> bool {
+    matches!(
+        kernel.poll.outcome.get(),
+        Outcome::Listening | Outcome::Unheard
+    )
+}
+
+#[inline]
+fn is_listening(kernel: &Kernel, slot: &Slot) -> bool {
+    has_listened(kernel) || slot.source.get().is_wake()
+}
+
+/// Ends the job in hand, and has the running task's next wake count as an arrival. The event `has_data`
+/// unless its output is empty.
+#[inline]
+pub(crate) fn listen(kernel: &Kernel, has_data: bool) -> Listening {
+    let (task, slot) = (kernel.current(), kernel.slot_with_jobs());
+    if slot.entry.task.kind != Kind::Sporadic
+        || slot.source.get() != Source::Nothing
+        || has_listened(kernel)
+    {
+        kernel.misuse("must be sporadic, with no other source, to use `job_on`");
+    }
+    if !HAS_INTERRUPTS {
+        // A timer that is overdue must not be taken for an arrival in the past.
+        serve_timers(kernel.port, kernel.clock());
+    }
+    task.timed.store(true, Relaxed);
+    task.heed_wakes();
+    // A preemptible task has its alarm already, and asking for a look would preempt it.
+    if !kernel.is_preemptible() {
+        kernel.shared.all_clear.store(false, Relaxed);
+    }
+    // A message can wait to be asked for, and is lost if it is taken and the wait is then cancelled.
+    // A pin's edge cannot wait, unless one has ever been found waiting.
+    let can_wait = has_data || slot.traits.has(Trait::EventsWait);
+    let (outcome, listening) = match slot.phase() == Phase::Begun && may_have_rival(kernel, slot) {
+        false => (Outcome::Listening, Listening::Now),
+        true if can_wait => (Outcome::Unheard, Listening::AfterGivingWay),
+        true => (Outcome::Listening, Listening::BeforeCompeting),
+    };
+    kernel.poll.outcome.set(outcome);
+    listening
+}
+
+/// Whether a decision made now might not give the CPU to the running task's next job.
+#[inline]
+fn may_have_rival(kernel: &Kernel, slot: &Slot) -> bool {
+    let (scheduler, now) = (&kernel.scheduler, kernel.port.low_ticks());
+    let elapsed = now.wrapping_sub(kernel.now() as Span);
+    let is_overdrawn = elapsed.saturating_sub(kernel.pardon.get()) as isize > slot.left.get();
+    kernel.shared.has_wake_up_to(slot.rank())
+        || is_overdrawn && scheduler.has_budgets
+        || pick::may_have_rival(scheduler, slot, elapsed)
+        || kernel.inheritance.get().is_some()
+        || (kernel.simulation()).is_some_and(|it| it.look(kernel.current()) <= kernel.clock())
+}
+
+/// The listening task's event has not happened, so any wake was spurious.
+#[inline]
+pub(crate) fn keep_listening(kernel: &Kernel) {
+    kernel.poll.outcome.set(Outcome::Listening);
+}
+
+/// Acts on the outcome of a `job_on` before the poll has returned. The task has just been charged.
+#[inline]
+pub(super) fn settle_listener(kernel: &Kernel) {
+    if has_listened(kernel) {
+        settle_now(kernel);
+    }
+}
+
+#[inline(never)]
+fn settle_now(kernel: &Kernel) {
+    // Ending a job is progress, whoever else the task wakes.
+    if ends_job(kernel) {
+        kernel.current().local.handoffs.set(0);
+    }
+    let (slot, outcome) = (
+        kernel.slot_with_jobs(),
+        kernel.poll.outcome.replace(Outcome::GoesOn),
+    );
+    job::settle_mid_poll(&kernel.scheduler, slot, outcome);
+}
+
+/// The listening task's event has happened, which begins a job.
+#[inline]
+pub(crate) fn hear(kernel: &Kernel) {
+    let slot = kernel.slot_with_jobs();
+    kernel.current().timed.store(false, Relaxed);
+    if (slot.phase(), slot.source.get()) != (Phase::Tentative, Source::Wake) || has_listened(kernel)
+    {
+        return hear_waiting_event(kernel, slot);
+    }
+    job::confirm(&kernel.scheduler, slot);
+    // The job can now be shed, which the alarm of a preemptible task does not yet allow for.
+    if kernel.is_preemptible() && slot.entry.task.drops_jobs() {
+        kernel.shared.all_clear.store(false, Relaxed);
+    }
+}
+
+#[cold]
+#[inline(never)]
+fn hear_waiting_event(kernel: &Kernel, slot: &'static Slot) {
+    clock::charge(kernel);
+    if ends_job(kernel) {
+        // The task has looked for a rival between the two jobs, so the new one is a new stretch.
+        clock::begin_next_stretch(kernel);
+    }
+    settle_listener(kernel);
+    job::confirm_unknown(&kernel.scheduler, slot);
+    kernel.decide_again();
+}
+
+/// The running task has dropped the wait for its event.
+pub(crate) fn stop_listening(kernel: &Kernel) {
+    let Some(slot) = kernel
+        .running_slot()
+        .filter(|slot| is_listening(kernel, slot))
+    else {
+        return;
+    };
+    clock::charge_if_polling(kernel);
+    settle_listener(kernel);
+    kernel.current().timed.store(false, Relaxed);
+    slot.source.set(Source::Nothing);
+    job::end(&kernel.scheduler, slot, false);
+    job::review(&kernel.scheduler, slot);
+    kernel.decide_again();
+}
+
+/// Reports a surge that the running task has found itself.
+pub(crate) fn report(kernel: &Kernel, surge: Surge) {
+    clock::charge_if_polling(kernel);
+    kernel.emit(EventKind::Surge(surge));
+}
+
+/// Makes the job in hand wait again, since the running task's code has not seen it.
+#[cfg(feature = "std")]
+pub(crate) fn put_job_back(kernel: &Kernel) {
+    kernel.poll.outcome.set(Outcome::GoesOn);
+    job::put_back(kernel.slot_with_jobs());
 }

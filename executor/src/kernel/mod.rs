@@ -1,32 +1,32 @@
-//! The run loop, and the scheduler put to work on real futures.
+//! The run loop, which puts the scheduler to work on real futures.
 //!
-//! The [`Kernel`] is one executor's state. Its fields are private to this folder: the layers above
-//! reach it through [`current`], and call the operations that these files define.
+//! The [`Kernel`] is one executor's state. The layers above reach it through [`current`], and call
+//! the functions that these files define.
 //!
 //! | file | its part |
 //! |---|---|
-//! | `run` | the loop: decide, poll, retire, and sleep when nothing is ready |
-//! | `turn` | deciding and retiring |
-//! | `choice` | who runs when rank alone does not say |
-//! | `clock` | charging CPU time, measuring stretches, and the alarm |
-//! | `checkpoint` | a decision in the middle of a poll, and a poll that is preempted |
-//! | `tasks`, `jobs` | a task's start and end, and a job's |
+//! | `step` | one turn: take in the wakes, pick a task, poll it, charge it and settle its job |
+//! | `run` | the loops around that step, on a core of its own and inside another executor |
+//! | `clock` | telling a task's own time from the executor's, and measuring its stretches |
+//! | `alarm` | the one alarm, and sleep |
+//! | `checkpoint` | the same decision as a step's, in the middle of a poll |
+//! | `tasks`, `jobs` | a task's start and end, and what its code says about its jobs |
 //! | `inherit`, `contention` | priority inheritance, and tasks that only wake each other |
 //! | `measure` | holds, suspensions, idle time, and the records of background tasks |
-//! | `environment` | where events go, and what virtual time does differently |
+//! | `simulation` | what virtual time does differently |
 
+pub(crate) mod alarm;
 pub(crate) mod checkpoint;
-mod choice;
-mod clock;
+pub(crate) mod clock;
 mod contention;
 pub(crate) mod current;
-pub(crate) mod environment;
-mod inherit;
-mod jobs;
+pub(crate) mod inherit;
+pub(crate) mod jobs;
 pub(crate) mod measure;
 pub(crate) mod run;
+pub(crate) mod simulation;
 mod state;
-mod tasks;
-mod turn;
+pub(crate) mod step;
+pub(crate) mod tasks;
 
 pub(crate) use state::{Again, Kernel, Memory};

@@ -1,29 +1,27 @@
 //! One executor's state, and what the layers above may read of it.
 
+use core::cell::{Cell, OnceCell};
 use core::ptr;
+use core::sync::atomic::AtomicU32;
 use core::sync::atomic::Ordering::Relaxed;
 use core::task::Waker;
 
 use adm_timer::Port;
 use embassy_time::Instant;
 
-use super::environment::{Environment, Hook, Simulated};
-use super::measure::Ledger;
+use super::simulation::{SIMULATES, Simulated};
+use crate::events::{Event, EventKind};
 use crate::model::plan::Plan;
-use crate::model::time::Ticks;
-use crate::model::value::Value;
-use crate::policy::event::{Detail, Event, EventKind};
-use crate::policy::jobs::Rate;
-use crate::policy::ranks::RankSet;
-use crate::policy::scheduler::{Environment as _, Scheduler, Tables};
-use crate::policy::stats::IfMeasured;
-use crate::sync::in_use::{
-    BEST_EFFORT, BUDGETS, DROPPED_JOBS, INTERRUPT_LOAD, PRICED_SWITCHES, SERVICES, UNEVEN_ARRIVALS,
-};
+use crate::model::time::{Span, Ticks};
+use crate::sched::job::Outcome;
+use crate::sched::ranks::RankSet;
+use crate::sched::slot::{Mark, Slot, State};
+use crate::sched::stats::IfMeasured;
+use crate::sched::{Scheduler, Tables};
 use crate::sync::rolled;
 use crate::task::background::{Background, Headers};
-use crate::task::header::TaskHeader;
-use crate::task::meter::Record;
+use crate::task::header::{Is, TaskHeader};
+use crate::task::meter::{Ledger, Record};
 use crate::task::shared::Shared;
 
 /// The memory and the port of a new executor. The headers are attached to `shared`.
@@ -34,9 +32,9 @@ pub(crate) struct Memory {
     pub(crate) headers: &'static [TaskHeader],
     /// The main future's.
     pub(crate) root: &'static TaskHeader,
-    pub(crate) tables: Tables<'static>,
+    pub(crate) tables: Tables,
     /// One for each entry of the plan, at least.
-    pub(crate) records: &'static mut [IfMeasured<Record>],
+    pub(crate) records: &'static [IfMeasured<Cell<Record>>],
 }
 
 /// Why a task that returned `Pending` wants the CPU again with no wake.
@@ -45,100 +43,79 @@ pub(crate) enum Again {
     No,
     /// It gave way of its own accord.
     Yielded,
-    /// It was made to give way, and keeps its turn among background tasks.
+    /// It was made to give way. It keeps its turn among background tasks, and does not pay to resume.
     Interrupted,
 }
 
-/// What the running task's code has done about its job in this poll.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum JobInPoll {
-    /// The slot tells.
-    Unknown,
-    /// A periodic job has just been released. It counts as begun, and is put back if it is not taken.
-    Offered,
-    Taken,
-    /// The task has asked for its next job, so this one ends when the poll returns.
-    Ended,
-}
-
-/// What the running task has done in this poll.
-#[derive(Clone, Copy)]
+/// What the running task's futures have said in this poll. The step reads it when the poll returns.
 #[repr(C, align(4))]
 pub(super) struct ThisPoll {
-    pub(super) again: Again,
-    pub(super) job: JobInPoll,
-    /// It has let the executor in at a checkpoint.
-    pub(super) has_checked_in: bool,
-    /// It may have passed more checkpoints since, which read no clock.
-    pub(super) has_unclocked_checkpoints: bool,
+    pub(super) outcome: Cell<Outcome>,
+    pub(super) again: Cell<Again>,
+    /// It has passed a checkpoint, and may have passed more since that read no clock.
+    pub(super) has_unclocked_checkpoints: Cell<bool>,
+    /// It has itself brought about the next decision, and so must pay for that.
+    pub(super) has_asked: Cell<bool>,
 }
 
-impl ThisPoll {
-    pub(super) const NEW: Self = Self {
-        again: Again::No,
-        job: JobInPoll::Unknown,
-        has_checked_in: false,
-        has_unclocked_checkpoints: false,
-    };
-
-    #[inline]
-    pub(super) fn ends_job(self) -> bool {
-        self.job == JobInPoll::Ended
-    }
-
-    /// Whether the task has done this and nothing else of note, by one comparison.
-    #[inline]
-    pub(super) fn is_only(self, again: Again, job: JobInPoll) -> bool {
-        let checkpoints = [self.has_checked_in, self.has_unclocked_checkpoints].map(u8::from);
-        let bytes = [
-            self.again as u8,
-            self.job as u8,
-            checkpoints[0],
-            checkpoints[1],
-        ];
-        u32::from_le_bytes(bytes) == u32::from_le_bytes([again as u8, job as u8, 0, 0])
-    }
+/// How the kernel follows mutex holders. The first wait for a mutex installs it.
+pub(super) struct Inheritance {
+    /// Works out which waiters have a holder that can run.
+    pub(super) follow: fn(&Kernel),
+    /// Returns the task that can run for this one.
+    pub(super) runner: fn(&Kernel, usize) -> Option<&'static TaskHeader>,
 }
 
-/// What every turn uses comes first, where a small core reaches it with its shortest loads.
+/// One executor. It may move only while it is not entered, and its tasks need not be `Send`, so it is
+/// not either. What every turn uses comes first, where a small core reaches it with its shortest loads.
 #[repr(C)]
 pub(crate) struct Kernel {
     pub(super) poll: ThisPoll,
-    /// The task being polled, or else the last one.
-    pub(super) current: &'static TaskHeader,
+    /// The analysis has counted the turn that began this poll.
+    pub(super) is_counted: Cell<bool>,
+    /// The least urgent rank whose release could change the last decision.
+    pub(super) heeds: Cell<u8>,
+    /// How many polls in a row have done no more than wake another task.
+    pub(super) handoffs: Cell<u16>,
+    /// The interrupt level from which the kernel can be borrowed, unless it is in use.
+    pub(super) open_to: AtomicU32,
     pub(super) shared: &'static Shared,
-    /// The low bits of the time at which the running task last let the executor in.
-    pub(super) stretch_from: usize,
+    /// The task being polled, or else the last one, and its slot unless it is in the background.
+    pub(super) current: Cell<&'static TaskHeader>,
+    pub(super) slot: Cell<Option<&'static Slot>>,
+    /// The tasks with deadlines, by rank.
+    pub(super) ranked: &'static [TaskHeader],
+    pub(super) inheritance: Cell<Option<&'static Inheritance>>,
+    /// The low bits of the time at which the running task's present stretch began.
+    pub(super) stretch_from: Cell<Span>,
+    /// How much of the time since the last charge is the executor's, and not the running task's.
+    pub(super) pardon: Cell<Span>,
+    /// The part of that which passed before the task's code began or went on.
+    pub(super) lead: Cell<Span>,
     pub(super) background: Background,
     /// What the alarm is set for.
-    pub(super) alarm: Ticks,
-    /// Its time is the last reading of the clock, up to which CPU time has been charged.
-    pub(super) scheduler: Scheduler<'static, Environment>,
+    pub(super) alarm: Cell<Ticks>,
+    /// Its time is the last reading of the clock, up to which the running task has been charged.
+    pub(crate) scheduler: Scheduler,
     pub(super) root: &'static TaskHeader,
     pub(super) port: &'static dyn Port,
     pub(super) background_headers: Headers,
-    /// Tasks that have yet to run their set-up code, which is all before their first await.
-    pub(super) unstarted: RankSet,
-    /// Periodic tasks whose first job waits for all set-up code, so that they start in phase.
-    pub(super) awaiting_start: RankSet,
-    /// Tasks that wait for a mutex.
+    /// Tasks that have waited for a mutex since the last decision.
     pub(super) blocked: RankSet,
-    /// Tasks that do nothing but wake one another, and are passed over for now.
-    pub(super) set_aside: RankSet,
-    /// How many polls in a row have done no more than wake another task.
-    pub(super) handoffs: u16,
     /// How often in a row the alarm has fired early, and setting it again has woken a task.
-    pub(super) evictions: u8,
-    pub(super) is_shutting_down: bool,
+    pub(super) evictions: Cell<u8>,
+    pub(super) is_shutting_down: Cell<bool>,
     /// The CPU time of all background tasks together.
-    pub(super) background_cpu: Ticks,
+    pub(super) background_cpu: Cell<Ticks>,
+    /// The lead, until the time of the running task's job has been measured without it.
+    pub(super) unmeasured: IfMeasured<Cell<Span>>,
     pub(super) ledger: IfMeasured<Ledger>,
+    simulation: [OnceCell<Simulated>; SIMULATES as usize],
 }
 
 impl Kernel {
-    /// Inlined where the set is a constant, so that firmware links only what its set uses.
     #[inline(always)]
-    pub(super) fn new(memory: Memory) -> Self {
+    pub(crate) fn new(memory: Memory) -> Self {
         let Memory {
             shared,
             port,
@@ -147,55 +124,83 @@ impl Kernel {
             tables,
             records,
         } = memory;
-        let plan = tables.plan;
-        DROPPED_JOBS.set_if(plan.digest.drops_jobs);
-        BUDGETS.set_if(plan.is_isolated());
-        SERVICES.set_if(plan.digest.has_services);
-        BEST_EFFORT.set_if(plan.guaranteed < plan.ranked);
-        UNEVEN_ARRIVALS.set_if(plan.digest.has_uneven_arrivals);
-        INTERRUPT_LOAD.set_if(plan.config.interrupt_sources() > 0);
-        PRICED_SWITCHES.set_if(plan.digest.switch[1] > 0);
-        let (ranked, spare) = headers.split_at(tables.plan.ranked);
+        let (ranked, spare) = headers.split_at(tables.slots.len());
         for (rank, task) in rolled(ranked).enumerate() {
             task.set_rank(rank);
         }
-        let mut background_headers = Headers::default();
+        let background_headers = Headers::default();
         spare.iter().for_each(|it| background_headers.adopt(it));
         root.set_name("main");
         Self {
-            poll: ThisPoll::NEW,
-            current: root,
+            poll: ThisPoll {
+                outcome: Cell::new(Outcome::GoesOn),
+                again: Cell::new(Again::No),
+                has_unclocked_checkpoints: Cell::new(false),
+                has_asked: Cell::new(false),
+            },
+            is_counted: Cell::new(false),
+            heeds: Cell::new(0),
+            handoffs: Cell::new(0),
+            open_to: AtomicU32::new(0),
             shared,
-            stretch_from: 0,
-            scheduler: Scheduler::new(tables, Environment::new(ranked), 0),
+            current: Cell::new(root),
+            slot: Cell::new(None),
+            ranked,
+            inheritance: Cell::new(None),
+            stretch_from: Cell::new(0),
+            pardon: Cell::new(0),
+            lead: Cell::new(0),
             background: Background::default(),
-            background_headers,
-            alarm: Ticks::MAX,
+            alarm: Cell::new(Ticks::MAX),
+            scheduler: Scheduler::new(tables),
             root,
             port,
-            unstarted: RankSet::EMPTY,
-            awaiting_start: RankSet::EMPTY,
-            blocked: RankSet::EMPTY,
-            set_aside: RankSet::EMPTY,
-            handoffs: 0,
-            evictions: 0,
-            is_shutting_down: false,
-            background_cpu: 0,
-            ledger: Ledger::new(records),
+            background_headers,
+            blocked: RankSet::default(),
+            evictions: Cell::new(0),
+            is_shutting_down: Cell::new(false),
+            background_cpu: Cell::new(0),
+            unmeasured: Default::default(),
+            ledger: core::array::from_fn(|_| Ledger::new(records)),
+            simulation: Default::default(),
         }
     }
 
     /// The task being polled, or else the last one.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn current(&self) -> &'static TaskHeader {
-        self.current
+        self.current.get()
+    }
+
+    /// That task's slot, unless it is in the background.
+    #[inline(always)]
+    pub(crate) fn running_slot(&self) -> Option<&'static Slot> {
+        self.slot.get()
+    }
+
+    /// The same for a task that must have one.
+    #[inline]
+    pub(crate) fn slot_with_jobs(&self) -> &'static Slot {
+        let no_jobs = || self.misuse("has no jobs: declare it periodic or sporadic");
+        self.running_slot().unwrap_or_else(no_jobs)
+    }
+
+    /// The slot of any task that has one.
+    #[inline(always)]
+    pub(crate) fn slot_of(&self, task: &TaskHeader) -> Option<&'static Slot> {
+        self.scheduler.slots.get(task.index())
+    }
+
+    /// The slot of the task with this name, which must have one.
+    pub(crate) fn slot_named(&self, name: &str) -> &'static Slot {
+        self.scheduler.slot(self.plan().rank_of(name))
     }
 
     pub(crate) fn root(&self) -> &'static TaskHeader {
         self.root
     }
 
-    #[inline]
+    #[inline(always)]
     pub(crate) fn shared(&self) -> &'static Shared {
         self.shared
     }
@@ -206,100 +211,122 @@ impl Kernel {
     }
 
     #[inline]
-    pub(crate) fn scheduler(&self) -> &Scheduler<'static, Environment> {
-        &self.scheduler
+    pub(crate) fn plan(&self) -> &Plan<'static> {
+        &self.scheduler.plan
     }
 
+    /// The last reading of the clock.
+    #[inline(always)]
+    pub(crate) fn now(&self) -> Ticks {
+        self.scheduler.now()
+    }
+
+    /// A new reading, for which no one is charged.
     #[inline]
-    pub(crate) fn plan(&self) -> Plan<'static> {
-        self.scheduler.plan()
+    pub(crate) fn clock(&self) -> Ticks {
+        self.port.now().as_ticks()
     }
 
     /// The header of the task of this rank.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn header(&self, rank: usize) -> Option<&'static TaskHeader> {
-        self.scheduler.environment.headers.get(rank)
+        self.ranked.get(rank)
     }
 
-    #[inline]
-    pub(crate) fn is_running(&self, task: &TaskHeader) -> bool {
-        self.shared.is_running(task)
+    /// Every header but the main future's: by rank, and then those for background tasks.
+    pub(crate) fn headers(&self) -> impl Iterator<Item = &'static TaskHeader> + use<> {
+        self.ranked.iter().chain(self.background_headers.iter())
     }
 
     /// Whether a poll is under way, rather than a test's own code or a destructor at shut-down.
     #[inline]
     pub(crate) fn is_polling(&self) -> bool {
-        self.is_running(self.current)
+        self.shared.is_running(self.current())
+    }
+
+    /// Whether the header has a future.
+    #[inline]
+    pub(crate) fn is_live(&self, task: &TaskHeader) -> bool {
+        task.has_body() || self.shared.is_running(task)
+    }
+
+    /// Whether the task waits for nothing but the CPU. The running task does only if it has been woken.
+    pub(crate) fn is_ready(&self, task: &TaskHeader) -> bool {
+        match self.slot_of(task) {
+            Some(slot) if self.shared.is_running(task) => slot.state.has(State::Awake),
+            Some(slot) => slot.is_ready(),
+            None => task.is(Is::InQueue),
+        }
     }
 
     /// Whether this is the running task's own waker, and not that of a combinator inside it.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn is_own(&self, waker: &Waker) -> bool {
-        TaskHeader::of(waker).is_some_and(|task| ptr::eq(task, self.current))
+        TaskHeader::of(waker).is_some_and(|task| ptr::eq(task, self.current()))
+    }
+
+    #[inline(always)]
+    pub(crate) fn is_preemptible(&self) -> bool {
+        cfg!(feature = "preempt") && self.current().is(Is::Preemptible)
     }
 
     /// The running task has changed something that bears on the choice, so its next checkpoint looks.
     #[inline]
-    pub(super) fn decide_again(&self) {
+    pub(crate) fn decide_again(&self) {
+        self.poll.has_asked.set(true);
         self.shared.all_clear.store(false, Relaxed);
     }
 
-    /// Changes a value function. True if other tasks are protected now.
-    pub(crate) fn set_value(&mut self, rank: usize, value: Value) -> bool {
-        self.decide_again();
-        self.scheduler.set_value(rank, value)
+    /// Whether the running task pays for the decisions that interrupt it. It does if it has asked for one,
+    /// and once it has overrun, since the analysis does not count those that its fault brings about.
+    #[inline]
+    pub(super) fn pays_for_decisions(&self) -> bool {
+        self.poll.has_asked.get()
+            || self
+                .running_slot()
+                .is_some_and(|slot| slot.marks.has(Mark::Overran))
     }
 
-    /// Changes a periodic task's rate.
-    pub(crate) fn set_rate(&mut self, rank: usize, rate: Rate) {
-        self.before_changing_arrivals(rank);
-        self.scheduler.set_rate(rank, rate);
+    /// Has the running task polled again. Returns false if the caller must still wake `waker`.
+    #[inline]
+    pub(crate) fn come_back(&self, waker: &Waker, why: Again) -> bool {
+        self.poll.again.set(why);
+        self.is_own(waker)
     }
 
-    /// Pauses or resumes a periodic task.
-    pub(crate) fn set_paused(&mut self, rank: usize, is_paused: bool) {
-        self.before_changing_arrivals(rank);
-        self.scheduler.set_paused(rank, is_paused);
-    }
-
-    fn before_changing_arrivals(&mut self, rank: usize) {
-        UNEVEN_ARRIVALS.set();
-        self.decide_again();
-        if self.is_polling() {
-            self.withdraw_offer();
-            self.charge();
-            // A job of its own that arrives now has yet to compete.
-            self.poll.has_checked_in |= self.current.index() == rank;
-        }
-    }
-
-    /// Gives back the hook that this one replaces.
-    pub(crate) fn set_hook(&mut self, detail: Detail, hook: Hook) -> Option<(Detail, Hook)> {
-        self.scheduler.environment.set_hook(detail, hook)
+    /// Whether a branch of the running task has given way in this poll.
+    #[inline]
+    pub(crate) fn has_given_way(&self) -> bool {
+        self.poll.again.get() != Again::No
     }
 
     /// What stands in for the world, if the executor is in virtual time.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn simulation(&self) -> Option<&Simulated> {
-        self.scheduler.environment.simulation()
+        self.simulation.first()?.get()
+    }
+
+    #[cfg(feature = "std")]
+    pub(crate) fn simulate(&self, simulation: Simulated) {
+        self.simulation[0].get_or_init(|| simulation);
     }
 
     /// Reports an event of the running task, at the last reading of the clock.
-    #[inline]
-    pub(super) fn emit(&mut self, kind: EventKind) {
-        if self.scheduler.environment.wants(kind) {
+    #[inline(always)]
+    pub(super) fn emit(&self, kind: EventKind) {
+        if self.scheduler.observers.want(kind) {
             self.publish(kind);
         }
     }
 
-    #[inline(never)]
-    fn publish(&mut self, kind: EventKind) {
-        match self.current.rank() {
-            Some(rank) => self.scheduler.emit(kind, rank),
-            None => self.scheduler.environment.publish(Event {
-                at: Instant::from_ticks(self.scheduler.now()),
+    #[cfg_attr(not(feature = "std"), inline(never))]
+    fn publish(&self, kind: EventKind) {
+        match self.running_slot() {
+            Some(slot) => self.scheduler.publish(kind, slot, self.now()),
+            None => self.scheduler.observers.publish(Event {
+                at: Instant::from_ticks(self.now()),
                 kind,
-                task: self.current.name(),
+                task: self.current().name(),
                 rank: None,
                 job: 0,
             }),
@@ -310,19 +337,6 @@ impl Kernel {
     #[cold]
     #[inline(never)]
     pub(crate) fn misuse(&self, fix: &str) -> ! {
-        crate::model::error::misuse(self.current.name(), fix)
-    }
-}
-
-/// For a simulation's own loop.
-#[cfg(feature = "std")]
-impl Kernel {
-    pub(crate) fn simulate(&mut self, simulation: Simulated) {
-        self.scheduler.environment.simulate(simulation);
-    }
-
-    /// Has the simulation given every event from now on.
-    pub(crate) fn record_events(&mut self) {
-        self.scheduler.environment.listen(Detail::All);
+        crate::model::error::misuse(self.current().name(), fix)
     }
 }

@@ -2,129 +2,140 @@
 
 use core::sync::atomic::Ordering::Relaxed;
 
-use super::state::Kernel;
-use crate::policy::reasons::Reason;
-use crate::sync::in_use::{BACKLOGS, INHERITANCE};
-use crate::task::header::{Body, TaskHeader};
+use super::{Kernel, clock, contention, current};
+use crate::events::EventKind;
+use crate::model::time::Span;
+use crate::sched::slot::{Memo, Slot, Source, State};
+use crate::sched::{job, window};
+use crate::task::header::{Body, Is, TaskHeader};
 use crate::task::platform;
 
-impl Kernel {
-    /// Whether the caller may spawn. A preemptible task may not: it could share `!Send` data with
-    /// its child, and then be preempted by it.
-    pub(crate) fn accepts_spawn(&self) -> bool {
-        !(self.is_shutting_down || self.is_polling() && self.is_preemptible())
-    }
+/// Whether the caller may spawn. A preemptible task may not: it could share `!Send` data with its
+/// child, and then be preempted by it.
+pub(crate) fn accepts_spawn(kernel: &Kernel) -> bool {
+    !(kernel.is_shutting_down.get() || kernel.is_polling() && kernel.is_preemptible())
+}
 
-    /// Whether the header has a future.
-    #[inline]
-    pub(crate) fn is_live(&self, task: &TaskHeader) -> bool {
-        task.has_body() || self.is_running(task)
-    }
+/// Takes one more header for background tasks, which must be attached to this executor.
+pub(crate) fn adopt(kernel: &Kernel, header: &'static TaskHeader) {
+    kernel.background_headers.adopt(header);
+}
 
-    /// Whether the task waits for nothing but the CPU.
-    pub(crate) fn is_ready(&self, task: &TaskHeader) -> bool {
-        match task.rank() {
-            Some(rank) => self.scheduler.ready().contains(rank),
-            None => task.is_ready_in_background(),
-        }
-    }
+/// Returns a free header for a background task, which must then be launched.
+pub(crate) fn background_header(kernel: &Kernel) -> Option<&'static TaskHeader> {
+    kernel.background_headers.take_free().or_else(|| {
+        adopt(kernel, platform::new_header(kernel.shared)?);
+        kernel.background_headers.take_free()
+    })
+}
 
-    /// Whether the task has only the time that is left over, which it shares with an outer executor.
-    pub(super) fn is_on_leftover_time(&self, task: &TaskHeader) -> bool {
-        let scheduler = &self.scheduler;
-        task.rank().is_none_or(|rank| {
-            scheduler.is_best_effort(rank) || scheduler.has_outlasted_budget(rank)
-        })
-    }
-
-    /// Every header but the main future's: by rank, and then those for background tasks.
-    pub(crate) fn headers(&self) -> impl Iterator<Item = &'static TaskHeader> + use<> {
-        let ranked = self.scheduler.environment.headers.iter();
-        ranked.chain(self.background_headers.iter())
-    }
-
-    /// Takes one more header for background tasks, which must be attached to this executor.
-    pub(crate) fn adopt(&mut self, header: &'static TaskHeader) {
-        self.background_headers.adopt(header);
-    }
-
-    /// A free header for a background task, which must then be launched.
-    pub(crate) fn background_header(&mut self) -> Option<&'static TaskHeader> {
-        self.background_headers.take_free().or_else(|| {
-            self.adopt(platform::new_header(self.shared)?);
-            self.background_headers.take_free()
-        })
-    }
-
-    /// Gives a free header its future, and makes it ready.
-    pub(crate) fn launch(&mut self, task: &'static TaskHeader, body: Body) {
-        task.set_body(body);
-        if self.scheduler.is_service(task.index()) {
-            // It has no set-up code, since that is outside any budget. Its first job dates from
-            // when the spawner lets the executor in.
-            self.scheduler.start_service(task.index());
+/// Gives a free header its future, and makes it ready.
+pub(crate) fn launch(kernel: &Kernel, task: &'static TaskHeader, body: Body) {
+    let scheduler = &kernel.scheduler;
+    task.set_body(body);
+    match kernel.slot_of(task) {
+        None => kernel.background.push_back(task),
+        Some(slot) if slot.is_service() => {
+            // It has no set-up code, since that is outside any budget. Its first job dates from when
+            // the spawner lets the executor in.
+            slot.source.set(Source::Service);
+            slot.wait.set(kernel.now() as Span);
             task.timed.store(false, Relaxed);
-            return task.wake();
+            task.wake_for_arrival();
+            task.timed.store(true, Relaxed);
         }
-        if let Some(rank) = task.rank() {
-            self.unstarted.insert(rank);
-            self.scheduler.raise(Reason::SetUp);
-        }
-        self.wake(task, 0);
-        self.decide_again();
-    }
-
-    /// The running task has got past its set-up code, if it had not before.
-    #[inline]
-    pub(super) fn end_set_up(&mut self) {
-        if !self.unstarted.is_empty() {
-            self.end_own_set_up();
+        Some(slot) => {
+            scheduler.unstarted.set(slot.rank(), true);
+            scheduler.is_contested.set(true);
+            slot.state.insert(State::Awake);
+            job::review(scheduler, slot);
         }
     }
+    kernel.decide_again();
+}
 
-    #[cold]
-    #[inline(never)]
-    fn end_own_set_up(&mut self) {
-        if let Some(rank) = (self.current.rank()).filter(|&rank| self.unstarted.contains(rank)) {
-            self.unstarted.remove(rank);
-            self.scheduler.end_set_up(rank);
-        }
-    }
-
-    /// The task's future has gone. A job that it had begun has ended with it, unless that was cut short.
-    #[cold]
-    #[inline(never)]
-    pub(super) fn end_task(&mut self, task: &'static TaskHeader) {
-        if INHERITANCE.get() {
-            task.local.waits.set(0);
-            self.unblock(task);
-        }
-        let Some(rank) = task.rank() else {
-            self.background.remove(task);
-            return self.background_headers.give_back(task);
-        };
-        self.scheduler.end_task(rank, !task.local.cancelled.get());
-        unbind(task);
-        self.awaiting_start.remove(rank);
-    }
-
-    /// The running task has panicked with this message.
-    #[cfg(feature = "std")]
-    #[cold]
-    pub(crate) fn report_panic(&mut self, message: &str) {
-        self.charge();
-        self.emit(crate::policy::event::EventKind::Panicked);
-        if let Some(simulation) = self.simulation() {
-            simulation.task_panicked(self.current.name(), message);
+/// The running task has got past its set-up code, if it had not before. That time counts for no job.
+#[inline(never)]
+pub(super) fn end_set_up(kernel: &Kernel, slot: &Slot) {
+    let unstarted = &kernel.scheduler.unstarted;
+    if unstarted.contains(slot.rank()) {
+        unstarted.set(slot.rank(), false);
+        if !slot.has_job() {
+            slot.used.set(0);
         }
     }
 }
 
+/// The task no longer waits for a mutex.
+#[inline(never)]
+pub(super) fn unblock(kernel: &Kernel, task: &TaskHeader) {
+    task.local.blocked_on.set(None);
+    if let Some(slot) = kernel.slot_of(task) {
+        slot.state.remove(State::Blocked);
+        slot.state.remove(State::HolderCanRun);
+    }
+}
+
+/// The task may end, so the step must be able to retire it. A program whose tasks never return and are
+/// never cancelled does not call this, and so links none of the code for that.
+#[inline]
+pub(crate) fn expect_end(task: &TaskHeader) {
+    task.shared().set_ending(|| current::with(end_running_task));
+}
+
+/// The running task's future has gone. A job that it had begun has ended with it, unless that was cut
+/// short.
+fn end_running_task(kernel: &Kernel) {
+    let (scheduler, task) = (&kernel.scheduler, kernel.current());
+    clock::charge(kernel);
+    kernel.shared.set_running(None);
+    clock::end_stretch(kernel);
+    kernel.emit(EventKind::Paused);
+    contention::end_run(kernel);
+    task.local.handoffs.set(0);
+    task.local.waits.set(0);
+    task.timed.store(false, Relaxed);
+    unblock(kernel, task);
+    let Some(slot) = kernel.running_slot() else {
+        kernel.background.remove(task);
+        return kernel.background_headers.give_back(task);
+    };
+    end_set_up(kernel, slot);
+    if slot.has_job() {
+        window::report_delays(scheduler, slot);
+    }
+    let behind = window::late_jobs_behind(scheduler, slot);
+    slot.counters
+        .late
+        .update(|late| late.saturating_add(behind));
+    slot.source.set(Source::Nothing);
+    unbind(task, slot);
+    job::end(scheduler, slot, !task.is(Is::Cancelled));
+    scheduler.awaiting_start.set(slot.rank(), false);
+    slot.state.remove(State::Awake);
+    slot.state.remove(State::InPoll);
+    job::review(scheduler, slot);
+}
+
 /// Frees the trigger of a task that has ended.
-pub(super) fn unbind(task: &TaskHeader) {
-    if BACKLOGS.get()
-        && let Some(backlog) = task.local.backlog.take()
-    {
+pub(super) fn unbind(task: &TaskHeader, slot: &Slot) {
+    if let Some(backlog) = slot.backlog() {
+        slot.memo.set(Memo::None);
         task.with_waker(|waker| backlog.unbind(waker));
+    }
+}
+
+/// The running task has panicked with this message.
+#[cfg(feature = "std")]
+#[cold]
+pub(crate) fn report_panic(kernel: &Kernel, message: &str) {
+    clock::charge_if_polling(kernel);
+    // The panic may have been a hook's, in the middle of a change to any task.
+    for slot in kernel.scheduler.slots {
+        job::review(&kernel.scheduler, slot);
+    }
+    kernel.emit(EventKind::Panicked);
+    if let Some(simulation) = kernel.simulation() {
+        simulation.task_panicked(kernel.current().name(), message);
     }
 }

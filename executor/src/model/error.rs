@@ -101,7 +101,7 @@ pub enum SetError {
 }
 
 /// A message built at compile time. A part that does not fit is left out.
-pub(super) struct Text {
+pub(crate) struct Text {
     bytes: [u8; 768],
     len: usize,
 }
@@ -140,7 +140,7 @@ impl Text {
         self.number(micros(time)).str(" us")
     }
 
-    pub(super) const fn as_str(&self) -> &str {
+    pub(crate) const fn as_str(&self) -> &str {
         match core::str::from_utf8(self.bytes.split_at(self.len).0) {
             Ok(text) => text,
             Err(_) => "the task set is not valid",
@@ -165,7 +165,7 @@ impl SetError {
         }
     }
 
-    pub(super) const fn text(&self) -> Text {
+    pub(crate) const fn text(&self) -> Text {
         let text = Text {
             bytes: [0; 768],
             len: 0,

@@ -8,7 +8,6 @@ pub(crate) mod error;
 pub(crate) mod limit;
 pub(crate) mod plan;
 pub(crate) mod set;
-pub(crate) mod summary;
 pub(crate) mod task;
 pub(crate) mod time;
 pub(crate) mod value;

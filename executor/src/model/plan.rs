@@ -7,38 +7,57 @@ use super::task::{Kind, OnBacklog, OnLate, Task};
 use super::time::{Span, Ticks};
 use crate::sync::keep_rolled;
 
-/// A task and what the analysis found for it.
+/// A task and what the analysis found for it. What each job needs comes first, where a small core
+/// reaches it with its shortest loads.
 #[derive(Clone, Copy, Debug)]
 #[repr(C)]
 pub(crate) struct Entry {
-    pub(crate) task: Task,
-    /// The CPU time that one job may be charged. More is an overrun.
+    /// How many polls in a period the analysis counts. The task pays for any more.
+    pub(crate) turns: u8,
+    /// Its place in the order of declaration.
+    pub(crate) position: u8,
+    /// The time of its own that one job may have. More is an overrun.
     pub(crate) cpu_limit: Span,
     /// The longest that the task keeps the executor out, with the decision that began the stretch.
     pub(crate) stretch_limit: Span,
-    /// `C`: the WCET, the executor's time with no fault, and the declared suspension.
-    pub(crate) execution: Span,
-    /// What the executor's time in a fault adds to that.
-    pub(super) fault_time: Span,
-    /// `B`.
-    pub(crate) blocking: Span,
+    /// What the task is granted in each period.
+    pub(crate) budget: Span,
     /// `R`.
     pub(crate) demand: Span,
-    /// `S`.
-    pub(crate) spare: Span,
-    /// Under isolation, what the task is granted in each period.
-    pub(crate) budget: Span,
+    /// The most of the executor's time that lands inside one poll, or zero if no costs are declared.
+    pub(crate) slop: Span,
+    pub(crate) task: Task,
     /// Its window closes at this plus the slide, after the job's arrival, but not before the
     /// [`Guard`]'s floor or after the deadline.
     pub(crate) edge: isize,
+    /// `S`.
+    pub(crate) spare: Span,
     /// Under the declared values.
     pub(crate) guard: Guard,
+    pub(crate) onwards: Onwards,
+    /// `C`: the WCET, the executor's time with no fault, and the declared suspension.
+    pub(crate) execution: Span,
+    /// The executor's time for one job in a fault, and `C` with that in place of its time with none.
+    pub(super) fault_time: Span,
+    pub(super) in_fault: Span,
+    /// `B`.
+    pub(crate) blocking: Span,
     /// Which of the set's mutexes it names.
     pub(super) mutexes: MutexNumbers,
-    /// Its place in the order of declaration.
-    pub(crate) position: u8,
-    /// How many wakes in a period, beside a sporadic arrival, others pay the switches for.
-    pub(crate) wakes: u8,
+}
+
+/// The least values among a guaranteed task and all that are less urgent, under the declared values.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Onwards {
+    pub(crate) least_cost: u32,
+    pub(crate) least_tolerance: Span,
+}
+
+impl Onwards {
+    pub(super) const NONE: Self = Self {
+        least_cost: u32::MAX,
+        least_tolerance: Span::MAX,
+    };
 }
 
 /// The number within its set of each mutex in a task's `locks`, in five bits each.
@@ -67,6 +86,8 @@ pub(crate) struct Guard {
     pub(crate) floor: Span,
     /// Under isolation, how much the task can lend without its window closing.
     pub(crate) tolerance: Span,
+    /// The closing of its window can change the choice even while it has budget.
+    pub(crate) is_contender: bool,
 }
 
 impl Guard {
@@ -74,6 +95,7 @@ impl Guard {
         demand: 0,
         floor: 0,
         tolerance: 0,
+        is_contender: false,
     };
 
     pub(crate) const fn is_protected(&self) -> bool {
@@ -96,6 +118,7 @@ impl Entry {
             stretch_limit: task.longest_stretch().saturating_add(config.overhead),
             execution: cpu_limit.saturating_add(Self::off_cpu(&task)),
             fault_time: 0,
+            in_fault: cpu_limit.saturating_add(Self::off_cpu(&task)),
             blocking: 0,
             demand: 0,
             spare: 0,
@@ -104,7 +127,9 @@ impl Entry {
             guard: Guard::NONE,
             mutexes: MutexNumbers(0),
             position: position as u8,
-            wakes: 0,
+            turns: 1,
+            slop: 0,
+            onwards: Onwards::NONE,
         }
     }
 
@@ -115,7 +140,7 @@ impl Entry {
         task.suspended.saturating_add(to_end as Span)
     }
 
-    /// `C` in a fault, if the job is charged all that it may be.
+    /// The time that a job may have and be suspended for.
     pub(super) const fn charged(&self) -> Ticks {
         self.cpu_limit as Ticks + Self::off_cpu(&self.task) as Ticks
     }
@@ -131,7 +156,7 @@ pub(crate) struct Plan<'a> {
     pub(crate) ranked: usize,
     /// How many of those the analysis covers.
     pub(crate) guaranteed: usize,
-    pub(crate) digest: Digest,
+    pub(crate) digest: &'a Digest,
 }
 
 /// What an executor needs to know of the whole set. Working it out early keeps the code out of flash.
@@ -139,12 +164,13 @@ pub(crate) struct Plan<'a> {
 pub(crate) struct Digest {
     /// The longest stretch that a background task can take without being reported.
     pub(crate) background_stretch: Span,
-    /// The most that a wake costs the job that gives way for it: with no fault, and in one.
-    pub(crate) switch: [Span; 2],
+    /// The most that a wake costs the job that gives way for it, and one that does not.
+    pub(crate) switch: Span,
+    pub(crate) wake: Span,
     pub(crate) drops_jobs: bool,
     pub(crate) has_services: bool,
-    /// A task has jitter, or a period that is not a whole number of ticks.
-    pub(crate) has_uneven_arrivals: bool,
+    /// A task has a period that is not a whole number of ticks.
+    pub(crate) has_uneven_rates: bool,
     pub(super) names_mutexes: bool,
     /// How the executor decides while there is no fault.
     pub(super) path: Path,
@@ -155,13 +181,9 @@ pub(crate) struct Digest {
 pub(super) enum Path {
     /// By rank alone.
     Routine,
-    /// By key, since a task waits for a mutex, or in full for a service or a best-effort task.
-    Keyed,
-    /// By key, and checking the windows that slide ahead of their jobs.
-    Sliding,
-    /// By the budgets of all tasks.
-    Accounts,
-    /// By budget or key, with the checks of any number of jobs due.
+    /// By the policy's contest, since a task waits for a mutex or is best-effort.
+    Contested,
+    /// By the same, which may go over every task.
     Fault,
 }
 
@@ -208,18 +230,11 @@ impl Plan<'_> {
 
     /// Its digest, with what the declarations alone tell.
     pub(super) const fn surveyed(&self) -> Digest {
-        let (mut digest, mut entries) = (self.digest, self.entries);
+        let (mut digest, mut entries) = (*self.digest, self.entries);
         while let [Entry { task, .. }, rest @ ..] = entries {
-            let keeps_jobs = matches!(
-                (task.on_late, task.on_backlog),
-                (OnLate::Finish, OnBacklog::CatchUp)
-            );
-            digest.drops_jobs |= !(keeps_jobs || task.is_background());
+            digest.drops_jobs |= task.drops_jobs() && !task.is_background();
             digest.has_services |= task.is_service();
-            digest.has_uneven_arrivals |= match task.kind {
-                Kind::Sporadic => task.jitter > 0,
-                _ => task.hertz > 0,
-            };
+            digest.has_uneven_rates |= task.hertz > 0;
             digest.names_mutexes |= !task.locks.is_empty();
             entries = rest;
         }

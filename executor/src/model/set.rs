@@ -6,36 +6,17 @@ use super::analysis::blocking::Blocking;
 use super::analysis::order::{number_mutexes, put_in_order};
 use super::analysis::response::Recurrence;
 use super::check::{check, check_config, check_task};
-use super::config::{Config, Policy, Window};
+use super::config::{Config, Window};
 use super::error::SetError;
 use super::limit::MOST_TASKS;
-use super::plan::{Digest, Entry, Path, Plan};
+use super::plan::{Digest, Entry, Onwards, Path, Plan};
 use super::task::Task;
 use super::time::{MAX_SPAN, Ticks, duration, min, span};
 use super::value::Value;
 
-/// Up to `N` tasks that are known to meet their deadlines. `Display` prints the analysis.
-///
-/// ```
-/// use adm::{Task, TaskSet, ms};
-///
-/// const PID: Task = Task::periodic("pid", ms(5)).wcet(ms(1));
-/// const LOG: Task = Task::periodic("log", ms(100)).wcet(ms(10)).stretch(ms(2));
-/// static TASKS: TaskSet<2> = TaskSet::isolated([PID, LOG]);
-///
-/// assert_eq!(TASKS.analysis(PID).unwrap().demand(), ms(3));
-/// ```
-///
-/// Without its stretch, `log` would block `pid` for 10 ms, and the compiler says so:
-///
-/// ```compile_fail,E0080
-/// # use adm::{Task, TaskSet, ms};
-/// # const PID: Task = Task::periodic("pid", ms(5)).wcet(ms(1));
-/// const LOG: Task = Task::periodic("log", ms(100)).wcet(ms(10));
-/// static TASKS: TaskSet<2> = TaskSet::isolated([PID, LOG]);
-/// ```
+/// Up to `N` tasks that are known to meet their deadlines.
 #[derive(Clone, Debug)]
-pub struct TaskSet<const N: usize> {
+pub(crate) struct Analysed<const N: usize> {
     config: Config,
     len: u8,
     ranked: u8,
@@ -44,42 +25,8 @@ pub struct TaskSet<const N: usize> {
     entries: [Entry; N],
 }
 
-impl<const N: usize> TaskSet<N> {
-    /// A set under [`Policy::Isolated`], in which a task's fault makes no protected task late that
-    /// costs as much or more.
-    ///
-    /// # Panics
-    /// With the text of the [`SetError`], which in a `const` or `static` is a compile error. A
-    /// [`hard`](Value::hard) task must be protected.
-    #[track_caller]
-    pub const fn isolated(tasks: [Task; N]) -> Self {
-        Self::with_config(Config::new().policy(Policy::Isolated), tasks)
-    }
-
-    /// A set with the default [`Config`], which has the paper's rule, [`Policy::Adm`].
-    ///
-    /// # Panics
-    /// With the text of the [`SetError`], which in a `const` or `static` is a compile error.
-    #[track_caller]
-    pub const fn new(tasks: [Task; N]) -> Self {
-        Self::with_config(Config::new(), tasks)
-    }
-
-    /// A set with this [`Config`].
-    ///
-    /// # Panics
-    /// As [`new`](Self::new) does.
-    #[track_caller]
-    pub const fn with_config(config: Config, tasks: [Task; N]) -> Self {
-        match Self::from_slice(config, &tasks) {
-            Ok(set) => set,
-            Err(error) => panic!("{}", error.text().as_str()),
-        }
-    }
-
-    /// A set of at most `N` tasks that are known only at run time, as in
-    /// `TaskSet::<16>::from_slice(Config::new(), &tasks)`.
-    pub const fn from_slice(config: Config, tasks: &[Task]) -> Result<Self, SetError> {
+impl<const N: usize> Analysed<N> {
+    pub(crate) const fn new(config: Config, tasks: &[Task]) -> Result<Self, SetError> {
         let limit = if N < MOST_TASKS { N } else { MOST_TASKS };
         if tasks.len() > limit {
             return Err(SetError::TooMany {
@@ -95,10 +42,11 @@ impl<const N: usize> TaskSet<N> {
             guaranteed: 0,
             digest: Digest {
                 background_stretch: 0,
-                switch: [0; 2],
+                switch: 0,
+                wake: 0,
                 drops_jobs: false,
                 has_services: false,
-                has_uneven_arrivals: false,
+                has_uneven_rates: false,
                 names_mutexes: false,
                 path: Path::Routine,
             },
@@ -117,12 +65,12 @@ impl<const N: usize> TaskSet<N> {
         check!(put_in_order(entries));
         set.digest = set.plan().surveyed();
         check!(set.plan().check_pipelines());
-        check!(set.find_demands(set.plan().fault_free_path()));
-        check!(set.let_windows_slide());
+        set.digest.path = set.plan().fault_free_path();
+        set.find_executors_time();
+        check!(set.find_demands());
         set.find_windows();
         check!(set.find_guards());
         set.digest.background_stretch = set.plan().background_stretch();
-        set.digest.switch = set.plan().prices_of_switch();
         Ok(set)
     }
 
@@ -132,26 +80,43 @@ impl<const N: usize> TaskSet<N> {
             entries: self.entries.split_at(self.len as usize).0,
             ranked: self.ranked as usize,
             guaranteed: self.guaranteed as usize,
-            digest: self.digest,
+            digest: &self.digest,
         }
     }
 
-    /// Fills in the demands and the limits, for an executor that takes this `path` with no fault.
-    const fn find_demands(&mut self, path: Path) -> Result<(), SetError> {
-        self.digest.path = path;
-        let has_costs = !self.config.costs.are_zero();
-        let mut rank = 0;
-        while has_costs && rank < self.len as usize {
-            let mut entry = Entry::new(self.entries[rank].task, 0, &self.config);
-            if rank < self.ranked as usize {
-                let own = self.plan().time_in_job(rank, &self.plan().prices(path));
-                entry.execution = entry.execution.saturating_add(span(own));
+    /// Fills in each task's turns, and if costs are declared, what the executor's time adds to it.
+    const fn find_executors_time(&mut self) {
+        let (has_costs, mut index) = (!self.config.costs.are_zero(), 0);
+        while index < self.len as usize {
+            let is_ranked = index < self.ranked as usize;
+            if is_ranked {
+                self.entries[index].turns = self.plan().turns(index);
             }
-            self.entries[rank].execution = entry.execution;
-            self.entries[rank].stretch_limit = self.plan().stretch_limit(rank);
-            rank += 1;
+            if has_costs {
+                self.entries[index].slop = self.plan().slop(index);
+                self.entries[index].stretch_limit = self.plan().stretch_limit(index);
+            }
+            if has_costs && is_ranked {
+                let plan = self.plan();
+                let (sound, faulty) = (
+                    span(plan.time_in_job(index)),
+                    span(plan.time_in_fault(index)),
+                );
+                let (waits, entry) = (plan.time_in_waits(index), &mut self.entries[index]);
+                entry.execution = entry.execution.saturating_add(sound);
+                (entry.fault_time, entry.in_fault) =
+                    (faulty, entry.in_fault.saturating_add(faulty));
+                entry.cpu_limit = entry.cpu_limit.saturating_add(waits);
+            }
+            index += 1;
         }
-        rank = 0;
+        if has_costs {
+            (self.digest.switch, self.digest.wake) = self.plan().prices_of_wake();
+        }
+    }
+
+    const fn find_demands(&mut self) -> Result<(), SetError> {
+        let mut rank = 0;
         while rank < self.ranked as usize {
             self.entries[rank].demand = self.entries[rank].task.deadline;
             if rank < self.guaranteed as usize {
@@ -164,33 +129,9 @@ impl<const N: usize> TaskSet<N> {
                 entry.blocking = span(of.own) - entry.execution;
                 entry.demand = span(demand);
             }
-            if has_costs {
-                let (limit, wakes) = (self.plan().cpu_limit(rank), self.plan().wakes(rank));
-                let entry = &mut self.entries[rank];
-                (entry.cpu_limit, entry.wakes) = (limit, wakes);
-                entry.fault_time = span(entry.charged().saturating_sub(entry.execution as Ticks));
-            }
             rank += 1;
         }
         Ok(())
-    }
-
-    /// Under the paper's rule, counts the executor's time for sliding windows if the set can
-    /// afford that, and more tasks are protected for it.
-    const fn let_windows_slide(&mut self) -> Result<(), SetError> {
-        if self.config.costs.are_zero() || !matches!(self.config.policy, Policy::Adm) {
-            return Ok(());
-        }
-        let (path, protected) = (self.digest.path, self.plan().escalation_protects());
-        self.digest.path = Path::Sliding;
-        if self.plan().escalation_protects() <= protected {
-            self.digest.path = path;
-            return Ok(());
-        }
-        match self.find_demands(Path::Sliding) {
-            Ok(()) if self.plan().escalation_protects() > protected => Ok(()),
-            _ => self.find_demands(path),
-        }
     }
 
     /// Fills in the spare capacities, the windows and under isolation the budgets.
@@ -209,21 +150,21 @@ impl<const N: usize> TaskSet<N> {
             entry.task = entry.task.window(window);
             entry.spare = span(spare[rank]);
             entry.edge = edge(entry, window, stretch);
-            entry.cpu_limit = entry.cpu_limit.saturating_add(interrupts);
+            entry.cpu_limit = span(min(
+                entry.cpu_limit as Ticks + interrupts as Ticks,
+                MAX_SPAN as Ticks - 1,
+            ));
             let budget = entry.charged() + unnoticed;
-            entry.budget = span(min(budget, min(entry.task.period, MAX_SPAN as Ticks)));
+            if !entry.task.is_best_effort {
+                entry.budget = span(min(budget, min(entry.task.period, MAX_SPAN as Ticks)));
+            }
             rank += 1;
         }
     }
 
     const fn find_guards(&mut self) -> Result<(), SetError> {
         let (costs, isolated) = (self.plan().declared_costs(), self.plan().is_isolated());
-        let guards = if isolated {
-            self.plan().isolation_guards(&costs)
-        } else {
-            self.plan().escalation_guards(&costs)
-        };
-        let mut rank = 0;
+        let (guards, mut rank) = (self.plan().guards(&costs), 0);
         while rank < self.guaranteed as usize {
             self.entries[rank].guard = guards[rank];
             if isolated
@@ -233,6 +174,17 @@ impl<const N: usize> TaskSet<N> {
                 return Err(error);
             }
             rank += 1;
+        }
+        let mut onwards = Onwards::NONE;
+        while rank > 0 {
+            rank -= 1;
+            if costs[rank] < onwards.least_cost {
+                onwards.least_cost = costs[rank];
+            }
+            if guards[rank].tolerance < onwards.least_tolerance {
+                onwards.least_tolerance = guards[rank].tolerance;
+            }
+            self.entries[rank].onwards = onwards;
         }
         Ok(())
     }
@@ -277,7 +229,8 @@ const fn edge(entry: &Entry, window: Window, stretch: Ticks) -> isize {
         Window::Spare | Window::Guarded => entry.spare as Ticks,
         Window::Fixed(width) => min(width.as_ticks(), deadline as Ticks),
     };
-    let latest = deadline as i64 - entry.charged() as i64 - stretch as i64;
+    let latest =
+        deadline as i64 - entry.charged() as i64 - entry.fault_time as i64 - stretch as i64;
     let wanted = floor as i64 + width as i64;
     let start = if wanted < latest { wanted } else { latest };
     let earliest = -(MAX_SPAN as i64);

@@ -58,36 +58,38 @@ pub enum OnBacklog {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[must_use]
+// What the executor reads comes first, where a small core reaches it with its shortest loads.
+#[repr(C)]
 pub struct Task {
-    pub(crate) name: &'static str,
     pub(crate) kind: Kind,
-    /// With a rate in hertz, the shortest gap between two of its jobs.
-    pub(crate) period: Ticks,
-    /// Its rate, if that is not a whole number of ticks, or else zero.
-    pub(crate) hertz: u32,
-    /// By how much its work can bunch up. For a service, that follows from its budget.
-    pub(crate) jitter: Span,
-    pub(crate) offset: Ticks,
-    pub(crate) deadline: Span,
-    pub(crate) wcet: Span,
-    pub(crate) yields: Yields,
-    pub(crate) stretch: Span,
-    pub(crate) suspensions: u8,
-    pub(crate) suspended: Span,
-    /// The longest of any mutex.
-    pub(crate) hold: Span,
-    /// That hold is declared without saying of which mutex.
-    pub(crate) locks_any: bool,
-    pub(crate) locks: &'static [(&'static str, Duration)],
-    pub(crate) after: Option<&'static str>,
-    pub(crate) follows_two: bool,
     pub(crate) is_best_effort: bool,
-    /// `Span::MAX` stands for the deadline.
-    pub(crate) allowance: Span,
-    pub(crate) value: Value,
-    pub(crate) window: PackedWindow,
     pub(crate) on_late: OnLate,
     pub(crate) on_backlog: OnBacklog,
+    pub(crate) yields: Yields,
+    pub(crate) suspensions: u8,
+    /// Its hold is declared without saying of which mutex.
+    pub(crate) locks_any: bool,
+    pub(crate) follows_two: bool,
+    /// With a rate in hertz, the shortest gap between two of its jobs.
+    pub(crate) period: Ticks,
+    /// By how much its work can bunch up. For a service, that follows from its budget.
+    pub(crate) jitter: Span,
+    pub(crate) deadline: Span,
+    pub(crate) wcet: Span,
+    /// `Span::MAX` stands for the deadline.
+    pub(crate) allowance: Span,
+    /// The longest of any mutex.
+    pub(crate) hold: Span,
+    pub(crate) window: PackedWindow,
+    pub(crate) name: &'static str,
+    pub(crate) offset: Ticks,
+    pub(crate) value: Value,
+    /// Its rate, if that is not a whole number of ticks, or else zero.
+    pub(crate) hertz: u32,
+    pub(crate) stretch: Span,
+    pub(crate) suspended: Span,
+    pub(crate) locks: &'static [(&'static str, Duration)],
+    pub(crate) after: Option<&'static str>,
 }
 
 impl Task {
@@ -316,6 +318,22 @@ impl Task {
             Span::MAX => self.deadline,
             declared => declared,
         }
+    }
+
+    /// The time beyond its WCET from which it may no longer borrow.
+    pub(crate) const fn contained_after(&self) -> Span {
+        match self.allowed_excess() {
+            0 => self.deadline,
+            allowance => allowance,
+        }
+    }
+
+    /// Whether it sheds or skips jobs.
+    pub(crate) const fn drops_jobs(&self) -> bool {
+        !matches!(
+            (self.on_late, self.on_backlog),
+            (OnLate::Finish, OnBacklog::CatchUp)
+        )
     }
 
     /// Whether a job that has had all its CPU time may need the CPU back, only to end.

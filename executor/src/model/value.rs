@@ -69,13 +69,18 @@ impl Value {
     }
 
     /// The value of this many jobs that are on time.
-    pub(crate) fn on_time(&self, jobs: u32) -> Worth {
-        let units = u64::from(self.benefit) * u64::from(jobs);
+    pub(crate) fn on_time(&self, jobs: u64) -> Worth {
+        let units = u64::from(self.benefit).saturating_mul(jobs);
         (units.min(Worth::MAX as u64 >> FRACTION_BITS) << FRACTION_BITS) as Worth
     }
 
+    /// How much more than its benefit a job earns by ending this `late`, which is never above zero.
+    pub(crate) fn loss_when_late(&self, late: Span) -> Worth {
+        (self.late_by(late)).saturating_sub(Worth::from(self.benefit) << FRACTION_BITS)
+    }
+
     /// The value of a job that ends `late` after its deadline, to 1/65536 of `b` or `c`.
-    pub(crate) fn late_by(&self, late: Span) -> Worth {
+    fn late_by(&self, late: Span) -> Worth {
         let tardiness = self.tardiness;
         let (scale, part) = if late <= tardiness && tardiness > 0 {
             (Worth::from(self.benefit), tardiness - late)

@@ -17,12 +17,12 @@ use corosensei::stack::DefaultStack;
 use corosensei::{Coroutine, CoroutineResult, Yielder};
 
 use super::stack::conclude;
+use crate::api::spawn::heap;
+use crate::api::spawn::join::JoinHandle;
+use crate::api::spawn::request::{Request, SpawnError, SpawnErrorKind};
 use crate::kernel::checkpoint::burn;
 use crate::kernel::current;
 use crate::model::time::Ticks;
-use crate::spawn::heap;
-use crate::spawn::join::JoinHandle;
-use crate::spawn::request::{Request, SpawnError, SpawnErrorKind};
 use crate::task::header::TaskHeader;
 
 pub(super) const IS_SUPPORTED: bool = true;

@@ -20,15 +20,15 @@ use core::sync::atomic::{AtomicBool, Ordering};
 use core::task::{Context, Poll};
 
 use super::stack::conclude;
+use crate::api::spawn::join::JoinHandle;
+use crate::api::spawn::request::{Request, SpawnError, SpawnErrorKind};
+use crate::api::spawn::statics;
+use crate::api::spawn::storage::Users;
 use crate::arch::guard::{self, Guard, Room};
 use crate::arch::{self, EntryPoint, LEAST_STACK, Suspended};
 pub(super) use crate::kernel::current::unpreempted;
-use crate::kernel::{Kernel, current};
+use crate::kernel::{checkpoint, current};
 use crate::model::error::misuse;
-use crate::spawn::join::JoinHandle;
-use crate::spawn::request::{Request, SpawnError, SpawnErrorKind};
-use crate::spawn::statics;
-use crate::spawn::storage::Users;
 use crate::task::header::TaskHeader;
 
 pub(super) use crate::arch::CAN_SWITCH as IS_SUPPORTED;
@@ -193,7 +193,7 @@ impl OwnStack {
             .take()
             .unwrap_or_else(|| unsafe { Suspended::start(self.top, entry, call) });
         let shared = self.header.shared();
-        if !current::with(Kernel::stand_by_to_preempt) {
+        if !current::with(checkpoint::stand_by_to_preempt) {
             self.suspended = Some(from);
             return false;
         }

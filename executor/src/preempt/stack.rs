@@ -11,11 +11,10 @@ use core::future::Future;
 use core::task::Poll;
 
 use super::context::{self, unpreempted};
-use crate::kernel::current;
+use crate::api::spawn::join::JoinHandle;
+use crate::api::spawn::request::{Request, SpawnError};
 use crate::model::task::Task;
-use crate::spawn::join::JoinHandle;
-use crate::spawn::request::{Request, SpawnError};
-use crate::task::header::TaskHeader;
+use crate::task::header::{Is, TaskHeader};
 
 /// The memory of one preemptible task, to be put in a `static`: its future, and its stack.
 ///
@@ -171,13 +170,6 @@ pub fn without_preemption<R>(call: impl FnOnce() -> R) -> R {
 /// What a poll on the task's own stack came to, as a poll on the executor's. `None` if preempted.
 #[inline]
 pub(super) fn conclude<T>(header: &TaskHeader, polled: Option<Poll<T>>) -> Poll<T> {
-    let was_preempted = header.local.mid_poll.replace(polled.is_none());
-    let was_woken = polled.is_some() && header.local.woken_mid_poll.take();
-    if polled
-        .as_ref()
-        .is_none_or(|polled| was_preempted && polled.is_pending())
-    {
-        current::with(|kernel| kernel.poll_again(was_woken));
-    }
+    header.local.flags.set(Is::MidPoll, polled.is_none());
     polled.unwrap_or(Poll::Pending)
 }

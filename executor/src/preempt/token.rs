@@ -8,9 +8,9 @@
 use core::future::Future;
 
 use super::stack::{Stack, require_support};
+use crate::api::spawn::join::JoinHandle;
+use crate::api::spawn::request::{Request, SpawnError};
 use crate::model::task::Task;
-use crate::spawn::join::JoinHandle;
-use crate::spawn::request::{Request, SpawnError};
 
 /// Proof that the program is fit for preemption. With it, safe code spawns preemptible tasks.
 ///

@@ -12,9 +12,10 @@ use adm_timer::Port;
 use critical_section::Mutex;
 
 use super::memory::{Reserved, Started};
-use crate::model::set::TaskSet;
-use crate::policy::key::{self, KeyFn};
+use crate::kernel::{clock, run};
+use crate::set::TaskSet;
 use crate::sync::section;
+use crate::task::shared::Shared;
 
 /// The memory of one executor for a [`TaskSet<N>`], to be put in a `static`. It runs once.
 ///
@@ -54,12 +55,7 @@ impl<const N: usize> Executor<N> {
 
     #[inline(always)]
     #[allow(unsafe_code)]
-    fn start(
-        &'static self,
-        tasks: &'static TaskSet<N>,
-        port: &'static dyn Port,
-        key: KeyFn,
-    ) -> Started {
+    fn start(&'static self, tasks: &'static TaskSet<N>, port: &'static dyn Port) -> Started {
         const {
             assert!(
                 cfg!(any(
@@ -85,7 +81,7 @@ impl<const N: usize> Executor<N> {
         let started = section::with(|cs| self.started.borrow(cs).replace(true));
         assert!(!started, "an Executor runs once: declare another");
         // SAFETY: this is the first call, by the flag.
-        unsafe { self.memory.start(tasks, port, key) }
+        unsafe { self.memory.start(tasks, port) }
     }
 
     /// Runs `main`, and the tasks that it spawns, and sleeps while nothing is ready.
@@ -103,8 +99,9 @@ impl<const N: usize> Executor<N> {
         port: &'static dyn Port,
         main: F,
     ) -> F::Output {
-        self.start(tasks, port, key::select(tasks.plan().config))
-            .block_on(port, main)
+        let kernel = self.start(tasks, port);
+        clock::start(&kernel);
+        run::block_on(&kernel, port, main)
     }
 
     /// As [`run`](Self::run), as one future in another executor, such as Embassy's thread or
@@ -131,14 +128,23 @@ impl<const N: usize> Executor<N> {
                  in place of adm's `timer-queue`"
             );
         }
-        let key = key::select(tasks.plan().config);
         async move {
-            let run_loop = self.start(tasks, port, key);
-            run_loop.kernel.borrow_mut().start_clock(port);
-            run_loop.start_main();
+            let kernel = self.start(tasks, port);
+            let _nesting = Nesting(kernel.shared());
+            clock::start(&kernel);
+            run::start_main(&kernel);
             let mut main = pin!(main);
-            poll_fn(|cx| run_loop.poll_nested(main.as_mut(), cx)).await
+            poll_fn(|cx| run::poll_nested(&kernel, main.as_mut(), cx)).await
         }
+    }
+}
+
+/// Lets go of the outer executor's waker when the nested one ends.
+struct Nesting(&'static Shared);
+
+impl Drop for Nesting {
+    fn drop(&mut self) {
+        self.0.nest(None);
     }
 }
 
@@ -152,8 +158,7 @@ pub fn run_before_clock<const N: usize, F: Future>(
     port: &'static dyn Port,
     main: F,
 ) -> F::Output {
-    let run_loop = executor.start(tasks, port, key::select(tasks.plan().config));
-    run_loop.block_on_from_zero(port, main)
+    run::block_on(&executor.start(tasks, port), port, main)
 }
 
 impl<const N: usize> Default for Executor<N> {

@@ -6,8 +6,10 @@ use core::future::Future;
 use adm_timer::Host;
 
 use super::memory::Started;
-use crate::model::set::TaskSet;
-use crate::spawn::running::Running;
+use crate::api::spawn::running::Running;
+use crate::kernel::clock;
+use crate::kernel::run::block_on;
+use crate::set::TaskSet;
 
 /// Drops the port's sleepers after the executor, whose wakers they are.
 struct Sleepers(Arc<Host>);
@@ -29,6 +31,7 @@ pub fn run<const N: usize, F: Future>(tasks: &TaskSet<N>, main: F) -> F::Output 
     super::require_real_cpu(tasks.plan());
     let _running = Running::new();
     let port = Sleepers(Arc::new(Host::for_this_thread()));
-    let run_loop = Started::new(tasks.plan(), port.0.clone());
-    run_loop.block_on(&*port.0, main)
+    let kernel = Started::new(tasks.plan(), port.0.clone());
+    clock::start(&kernel);
+    block_on(&kernel, &*port.0, main)
 }

@@ -1,7 +1,7 @@
 //! An executor's memory with `std`: on the heap, since wakers count references to it.
 //!
 //! # Invariants
-//! The kernel's `'static` references stand for the life of [`Started`]'s memory. Only the run loop and
+//! The kernel's `'static` references stand for the life of [`Started`]'s memory. Only the kernel and
 //! its tasks keep them, and both go first. Whatever else holds a header holds it through a waker.
 
 #![allow(unsafe_code)]
@@ -9,58 +9,64 @@
 use alloc::boxed::Box;
 use alloc::sync::Arc;
 use core::any::Any;
+use core::cell::Cell;
 use core::task::Waker;
 
 use adm_timer::Port;
 use embassy_time::Instant;
 
-use crate::kernel::Memory;
-use crate::kernel::run::RunLoop;
+use crate::kernel::{Kernel, Memory, run};
 use crate::model::plan::Plan;
-use crate::model::set::TaskSet;
-use crate::policy::key::{self, KeyFn};
-use crate::policy::scheduler::Tables;
-use crate::policy::slot::Slot;
-use crate::policy::timers::NEW_NODES;
+use crate::rules;
+use crate::sched::Tables;
+use crate::sched::slot::Slot;
+use crate::sched::timers::Nodes;
+use crate::set::TaskSet;
 use crate::sync::atomic::AtomicBool;
 use crate::task::meter::Record;
 use crate::task::platform::{Pinned, Platform};
 
-/// A run loop with the memory that it borrows. It drops the tasks when it goes.
+/// A kernel with the memory that it borrows. It drops the tasks when it goes.
 pub(crate) struct Started {
     // It is boxed because references in an argument, as in `drop(sim)`, must stay valid until that
     // call returns.
-    run_loop: Box<RunLoop>,
+    kernel: Box<Kernel>,
     _memory: Box<dyn Any>,
 }
 
 impl Started {
     pub(crate) fn new(plan: Plan<'_>, port: Arc<dyn Port>) -> Self {
         let owned = Platform::new_shared(port);
-        let config = Pinned::new(Box::new(*plan.config));
+        let fixed = Pinned::new(Box::new((
+            *plan.config,
+            *plan.digest,
+            rules::for_plan(plan),
+        )));
         let entries: Pinned<[_]> = Pinned::new(plan.entries.into());
         // SAFETY: the invariant.
-        let (shared, plan) = unsafe {
-            let plan = Plan {
-                config: config.0.as_ref(),
-                entries: entries.0.as_ref(),
-                ..plan
-            };
-            (&*Arc::as_ptr(&owned), plan)
+        let (shared, (config, digest, rules), listed) =
+            unsafe { (&*Arc::as_ptr(&owned), fixed.0.as_ref(), entries.0.as_ref()) };
+        let plan = Plan {
+            config,
+            digest,
+            entries: listed,
+            ..plan
         };
-        let ranked = &plan.entries[..plan.ranked];
-        let mut slots = Pinned::new(ranked.iter().map(Slot::new).collect());
-        let mut timers = Pinned::new(ranked.iter().map(|_| NEW_NODES).collect());
-        let mut past = Pinned::new(plan.entries.iter().map(|_| [Record::NONE]).collect());
-        // SAFETY: the invariant, and these are the only references to the tables.
+        let ranked = listed[..plan.ranked].iter().enumerate();
+        let slots = Pinned::new(ranked.map(|(rank, entry)| Slot::new(rank, entry)).collect());
+        let timers = Pinned::new((0..2 * plan.ranked).map(|_| Nodes::default()).collect());
+        let past = Pinned::new(listed.iter().map(|_| [Cell::new(Record::NONE)]).collect());
+        // SAFETY: the invariant.
         let (tables, records) = unsafe {
+            let (releases, checks) = <[_]>::split_at(timers.0.as_ref(), plan.ranked);
             let tables = Tables {
                 plan,
-                key: key::select(plan.config),
-                slots: slots.0.as_mut(),
-                timers: timers.0.as_mut(),
+                rules,
+                slots: slots.0.as_ref(),
+                releases,
+                checks,
             };
-            (tables, past.0.as_mut())
+            (tables, past.0.as_ref())
         };
         let memory = Memory {
             shared,
@@ -71,23 +77,23 @@ impl Started {
             records,
         };
         Self {
-            run_loop: Box::new(RunLoop::new(memory)),
-            _memory: Box::new((slots, timers, past, entries, config, owned)),
+            kernel: Box::new(Kernel::new(memory)),
+            _memory: Box::new((slots, timers, past, entries, fixed, owned)),
         }
     }
 }
 
 impl core::ops::Deref for Started {
-    type Target = RunLoop;
+    type Target = Kernel;
 
-    fn deref(&self) -> &RunLoop {
-        &self.run_loop
+    fn deref(&self) -> &Kernel {
+        &self.kernel
     }
 }
 
 impl Drop for Started {
     fn drop(&mut self) {
-        self.run_loop.shut_down();
+        run::shut_down(&self.kernel);
     }
 }
 
@@ -101,12 +107,7 @@ impl<const N: usize> Reserved<N> {
 
     /// # Safety
     /// Nothing is required here.
-    pub(super) unsafe fn start(
-        &self,
-        tasks: &TaskSet<N>,
-        port: &'static dyn Port,
-        _: KeyFn,
-    ) -> Started {
+    pub(super) unsafe fn start(&self, tasks: &TaskSet<N>, port: &'static dyn Port) -> Started {
         Started::new(tasks.plan(), Arc::new(Borrowed(port)))
     }
 }

@@ -1,23 +1,21 @@
 //! An executor's memory without `std`: a `static`, which is all zero until it starts.
 //!
 //! # Invariants
-//! It is started once, and its tables then belong to that one run loop.
+//! It is started once, and its tables then belong to that one kernel.
 
 #![allow(unsafe_code)]
 
-use core::cell::UnsafeCell;
+use core::cell::{Cell, UnsafeCell};
 use core::mem::MaybeUninit;
 
 use adm_timer::Port;
 
-use crate::kernel::Memory;
-use crate::kernel::run::RunLoop;
-use crate::model::set::TaskSet;
-use crate::policy::key::KeyFn;
-use crate::policy::scheduler::Tables;
-use crate::policy::slot::Slot;
-use crate::policy::stats::IfMeasured;
-use crate::policy::timers::{NEW_NODES, TimerNodes};
+use crate::kernel::{Kernel, Memory, run};
+use crate::sched::Tables;
+use crate::sched::slot::Slot;
+use crate::sched::stats::IfMeasured;
+use crate::sched::timers::Nodes;
+use crate::set::TaskSet;
 use crate::sync::rolled;
 use crate::task::header::TaskHeader;
 use crate::task::meter::Record;
@@ -33,9 +31,10 @@ pub(super) struct Reserved<const N: usize> {
 }
 
 struct TableMemory<const N: usize> {
-    slots: [MaybeUninit<Slot<'static>>; N],
-    timers: [TimerNodes; N],
-    records: [IfMeasured<Record>; N],
+    slots: [MaybeUninit<Slot>; N],
+    releases: [Nodes; N],
+    checks: [Nodes; N],
+    records: [IfMeasured<Cell<Record>>; N],
 }
 
 // SAFETY: the invariant, and the rest is `Sync`.
@@ -49,8 +48,9 @@ impl<const N: usize> Reserved<N> {
             headers: [const { TaskHeader::new() }; N],
             tables: UnsafeCell::new(TableMemory {
                 slots: [const { MaybeUninit::uninit() }; N],
-                timers: [NEW_NODES; N],
-                records: [[Record::NONE; _]; N],
+                releases: [const { [Cell::new(0), Cell::new(0)] }; N],
+                checks: [const { [Cell::new(0), Cell::new(0)] }; N],
+                records: [const { [const { Cell::new(Record::NONE) }; _] }; N],
             }),
         }
     }
@@ -62,7 +62,6 @@ impl<const N: usize> Reserved<N> {
         &'static self,
         tasks: &'static TaskSet<N>,
         port: &'static dyn Port,
-        key: KeyFn,
     ) -> Started {
         let (shared, root, plan) = (&self.shared, &self.root, tasks.plan());
         // SAFETY: nothing has used any of this memory before, and all of it is static. Each slot
@@ -73,19 +72,20 @@ impl<const N: usize> Reserved<N> {
             rolled(&self.headers).for_each(|header| header.attach(shared));
             let memory = &mut *self.tables.get();
             let slots = &mut memory.slots[..plan.ranked];
-            for (slot, entry) in slots.iter_mut().zip(rolled(plan.entries)) {
-                slot.write(Slot::new(entry));
+            for (rank, (slot, entry)) in slots.iter_mut().zip(rolled(plan.entries)).enumerate() {
+                slot.write(Slot::new(rank, entry));
             }
             let tables = Tables {
                 plan,
-                key,
-                slots: slots.assume_init_mut(),
-                timers: &mut memory.timers[..plan.ranked],
+                rules: tasks.rules(),
+                slots: slots.assume_init_ref(),
+                releases: &memory.releases[..plan.ranked],
+                checks: &memory.checks[..plan.ranked],
             };
-            (tables, &mut memory.records)
+            (tables, &memory.records)
         };
         root.with_alarm_waker(|waker| port.attach_executor(waker));
-        Started(RunLoop::new(Memory {
+        Started(Kernel::new(Memory {
             shared,
             port,
             headers: &self.headers,
@@ -97,20 +97,19 @@ impl<const N: usize> Reserved<N> {
 }
 
 /// Drops the tasks when it goes.
-pub(super) struct Started(RunLoop);
+pub(super) struct Started(Kernel);
 
 impl core::ops::Deref for Started {
-    type Target = RunLoop;
+    type Target = Kernel;
 
-    fn deref(&self) -> &RunLoop {
+    fn deref(&self) -> &Kernel {
         &self.0
     }
 }
 
 impl Drop for Started {
     fn drop(&mut self) {
-        self.0.shut_down();
-        let root = self.0.kernel.borrow().root();
-        root.with_alarm_waker(adm_timer::detach_executor);
+        run::shut_down(&self.0);
+        self.0.root().with_alarm_waker(adm_timer::detach_executor);
     }
 }

@@ -1,7 +1,7 @@
-//! Small tools for state that other contexts share. They know nothing of tasks.
+//! Small tools for shared state, most of it shared with other contexts. They know nothing of tasks.
 
 pub(crate) mod atomic;
-pub(crate) mod in_use;
+pub(crate) mod flags;
 pub(crate) mod section;
 pub(crate) mod unwind;
 pub(crate) mod waiters;

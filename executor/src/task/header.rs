@@ -12,15 +12,15 @@
 use core::cell::{Cell, RefCell};
 use core::ptr::{self, NonNull};
 use core::sync::atomic::AtomicPtr;
-use core::sync::atomic::Ordering::Relaxed;
+use core::sync::atomic::Ordering::{Relaxed, SeqCst};
 
 use critical_section::Mutex;
 
-use super::backlog::Backlog;
 use super::meter::Meter;
 use super::shared::Shared;
-use crate::policy::stats::IfMeasured;
-use crate::sync::atomic::AtomicBool;
+use crate::sched::stats::IfMeasured;
+use crate::sync::atomic::{AtomicBool, fence};
+use crate::sync::flags::{Flags, flags};
 use crate::sync::section;
 
 /// What a task's wakers point to.
@@ -35,13 +35,16 @@ use crate::sync::section;
 /// Running -> Asleep   its poll returns `Pending`
 /// Running -> Free     its future returns, panics or is dropped on cancellation
 /// ```
-/// A task that is ready or running can be queued as well, and is then polled once more.
+/// A task that is ready or running can be queued as well, and is then polled once more. From then
+/// until that poll begins its wakes are ignored, so it disturbs other tasks at most once for each poll.
 #[repr(C)]
 pub(crate) struct TaskHeader {
     /// It is in the wake queue. Written only in a critical section.
     pub(super) queued: AtomicBool,
     /// A wake is an arrival, so its time is wanted.
     pub(crate) timed: AtomicBool,
+    /// The executor has taken in a wake and has yet to poll the task, so a further one tells it nothing.
+    pub(super) ignores_wakes: AtomicBool,
     pub(crate) local: Local,
     pub(super) shared: AtomicPtr<Shared>,
     /// The header that entered the wake queue after this one.
@@ -89,53 +92,45 @@ impl TimerEntry {
 pub(crate) struct Local {
     /// The rank plus one, or zero for a background task.
     place: Cell<u8>,
-    pub(crate) cancelled: Cell<bool>,
-    /// It was preempted, so its future is in the middle of a poll.
-    pub(crate) mid_poll: Cell<bool>,
-    /// A preemptible task has been woken since its poll began, which may not have seen why.
-    pub(crate) woken_mid_poll: Cell<bool>,
-    pub(crate) preemptible: Cell<bool>,
+    pub(crate) flags: Flags<Is>,
     /// How many polls in a row have done no more than wake another task.
     pub(crate) handoffs: Cell<u8>,
-    pub(crate) split_handoff: Cell<SplitHandoff>,
     /// How many branches of its future wait for a mutex.
     pub(crate) waits: Cell<u8>,
-    /// The last of those has a waker of its own, so the task's next poll may not reach it.
-    pub(crate) waits_apart: Cell<bool>,
-    /// More than one of its branches is held at a checkpoint.
-    pub(crate) crowded: Cell<bool>,
-    /// It is in the queue of ready background tasks.
-    pub(super) in_queue: Cell<bool>,
     /// The two parts of its [`Body`]. Without the first, the second means nothing.
     step: Cell<Option<StepFn>>,
     data: Cell<*mut ()>,
-    /// The next header in that queue, or in the list of free ones.
+    /// The task that holds the mutex for which this one waits.
+    pub(crate) blocked_on: Cell<Option<&'static TaskHeader>>,
+    /// The next header in the queue of ready background tasks, or in the list of free ones.
     pub(super) next: Cell<Option<&'static TaskHeader>>,
     /// The next in the list of all headers for background tasks.
     pub(super) sibling: Cell<Option<&'static TaskHeader>>,
-    /// The task that holds the mutex for which this one waits.
-    pub(crate) blocked_on: Cell<Option<&'static TaskHeader>>,
-    /// The trigger that releases its jobs.
-    pub(crate) backlog: Cell<Option<&'static dyn Backlog>>,
 }
 
-/// How far a preemptible task has got in waking another and going to sleep. The wake suspends it,
-/// so that takes it three polls, where any other task needs one.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(crate) enum SplitHandoff {
-    NotBegun,
-    /// It was suspended with a wake in the queue.
-    HasWoken,
-    /// That poll has now ended.
-    #[cfg_attr(not(feature = "preempt"), expect(dead_code))]
-    HasReturned,
-    /// It is polled once more, in case it was woken while it was suspended.
-    LastPoll,
+/// What holds of a task's present future.
+#[derive(Clone, Copy)]
+pub(crate) enum Is {
+    Cancelled = 1,
+    Preemptible = 2,
+    /// It was preempted, so it is in the middle of a poll.
+    MidPoll = 4,
+    /// It woke another task in the poll in which it was preempted.
+    HandingOff = 8,
+    /// The branch that last waited for a mutex has a waker of its own, so the task's next poll may
+    /// not reach it.
+    WaitingApart = 16,
+    /// More than one of its branches is held at a checkpoint.
+    Crowded = 32,
+    /// It is in the queue of ready background tasks.
+    InQueue = 64,
 }
+
+flags!(Is);
 
 /// What to do with a task's future.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Step {
+pub(crate) enum Order {
     Poll,
     Drop,
 }
@@ -147,7 +142,7 @@ pub(crate) enum Life {
     Ended,
 }
 
-pub(crate) type StepFn = unsafe fn(NonNull<()>, &'static TaskHeader, Step) -> Life;
+pub(crate) type StepFn = unsafe fn(NonNull<()>, &'static TaskHeader, Order) -> Life;
 
 /// A task's future, with its type erased.
 #[derive(Clone, Copy)]
@@ -159,7 +154,7 @@ pub(crate) struct Body {
 impl Body {
     /// # Safety
     /// In the context that makes this call, `step(data, ..)` must be sound to call, one call at a
-    /// time, until it returns `Ended`. It must return that for `Step::Drop`.
+    /// time, until it returns `Ended`. It must return that for `Order::Drop`.
     pub(crate) unsafe fn new(data: NonNull<()>, step: StepFn) -> Self {
         Self { data, step }
     }
@@ -170,24 +165,17 @@ impl TaskHeader {
         Self {
             queued: AtomicBool::new(false),
             timed: AtomicBool::new(false),
+            ignores_wakes: AtomicBool::new(false),
             local: Local {
                 place: Cell::new(0),
-                cancelled: Cell::new(false),
-                mid_poll: Cell::new(false),
-                woken_mid_poll: Cell::new(false),
-                preemptible: Cell::new(false),
+                flags: Flags::new(),
                 handoffs: Cell::new(0),
-                split_handoff: Cell::new(SplitHandoff::NotBegun),
                 waits: Cell::new(0),
-                waits_apart: Cell::new(false),
-                crowded: Cell::new(false),
-                in_queue: Cell::new(false),
                 step: Cell::new(None),
                 data: Cell::new(ptr::null_mut()),
+                blocked_on: Cell::new(None),
                 next: Cell::new(None),
                 sibling: Cell::new(None),
-                blocked_on: Cell::new(None),
-                backlog: Cell::new(None),
             },
             shared: AtomicPtr::new(ptr::null_mut()),
             newer: Mutex::new(Cell::new(None)),
@@ -233,10 +221,35 @@ impl TaskHeader {
         self.queued.load(Relaxed)
     }
 
-    /// Whether it is among the ready background tasks.
-    #[inline]
-    pub(crate) fn is_ready_in_background(&self) -> bool {
-        self.local.in_queue.get()
+    #[inline(always)]
+    pub(crate) fn is(&self, flag: Is) -> bool {
+        self.local.flags.has(flag)
+    }
+
+    #[inline(always)]
+    pub(crate) fn is_mid_poll(&self) -> bool {
+        cfg!(feature = "preempt") && self.is(Is::MidPoll)
+    }
+
+    /// The task is sure of a poll that begins after now, and so needs no wake until then.
+    #[inline(always)]
+    pub(crate) fn ignore_wakes(&self) {
+        self.ignores_wakes.store(true, Relaxed);
+    }
+
+    #[inline(always)]
+    pub(crate) fn is_ignoring_wakes(&self) -> bool {
+        self.ignores_wakes.load(Relaxed)
+    }
+
+    /// Ends that. The fence pairs with the one in `wake`: either a waker sees that it must queue the
+    /// task, or the poll that follows sees what that waker did before.
+    #[inline(always)]
+    pub(crate) fn heed_wakes(&self) {
+        if self.is_ignoring_wakes() {
+            self.ignores_wakes.store(false, Relaxed);
+            fence(SeqCst);
+        }
     }
 
     pub(crate) fn set_rank(&self, rank: usize) {
@@ -268,12 +281,12 @@ impl TaskHeader {
 
     /// Polls or drops the future. `None` if there is none.
     #[inline]
-    pub(crate) fn step(&'static self, step: Step) -> Option<Life> {
+    pub(crate) fn step(&'static self, order: Order) -> Option<Life> {
         let call = self.local.step.take()?;
         // SAFETY: `Body::new`'s contract. A body is made and used in the executor's context, and
         // taking it out keeps calls apart, and ends them after `Ended` or a panic. `data` is still
         // that body's, since a header is given no other while it has one or is running.
-        let life = unsafe { call(NonNull::new_unchecked(self.local.data.get()), self, step) };
+        let life = unsafe { call(NonNull::new_unchecked(self.local.data.get()), self, order) };
         if life == Life::Alive {
             self.local.step.set(Some(call));
         }

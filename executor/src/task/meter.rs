@@ -1,7 +1,9 @@
 //! What the kernel measures of one header's futures, in a build with the `measure` feature.
 
+use core::cell::Cell;
+
 use crate::model::time::{Span, Ticks};
-use crate::policy::stats::Peaks;
+use crate::sched::stats::{IfMeasured, Peaks};
 
 /// What has been measured of a task. For one with a deadline, the scheduler has the two times.
 #[derive(Clone, Copy)]
@@ -28,11 +30,29 @@ impl Record {
     }
 }
 
+/// What is measured of the executor as a whole.
+pub(crate) struct Ledger {
+    pub(crate) since: Cell<Ticks>,
+    pub(crate) idle: Cell<Ticks>,
+    /// For each listed background task, the record of its futures whose headers serve others now.
+    pub(crate) past: &'static [IfMeasured<Cell<Record>>],
+}
+
+impl Ledger {
+    pub(crate) fn new(past: &'static [IfMeasured<Cell<Record>>]) -> Self {
+        Self {
+            since: Cell::new(0),
+            idle: Cell::new(0),
+            past,
+        }
+    }
+}
+
 /// All zero when new. Times and job numbers here are their low bits.
 #[derive(Clone, Copy)]
 pub(crate) struct Meter {
     pub(crate) record: Record,
-    /// A clock that runs while the task is suspended, and for a background task while it runs.
+    /// A clock that counts the task's own time and its suspensions.
     pub(crate) clock: usize,
     /// Since when it has been suspended, if that is being timed.
     pub(crate) asleep_since: Option<usize>,

@@ -5,7 +5,6 @@
 //! decision. Nothing here touches the scheduler.
 
 pub(crate) mod background;
-pub(crate) mod backlog;
 pub(crate) mod header;
 pub(crate) mod meter;
 mod outer;

@@ -24,6 +24,8 @@ struct Wakers {
     current: Lent,
     /// An earlier one, which a borrower was using when it was replaced.
     replaced: Lent,
+    /// The code that wakes it, which is linked only if a waker is ever set.
+    wake: Cell<Option<fn(&OuterWaker)>>,
 }
 
 struct Lent {
@@ -48,6 +50,7 @@ impl OuterWaker {
         Self(Mutex::new(Wakers {
             current: Lent::new(),
             replaced: Lent::new(),
+            wake: Cell::new(None),
         }))
     }
 
@@ -56,48 +59,65 @@ impl OuterWaker {
     }
 
     pub(super) fn set(&self, new: Option<Waker>) {
-        let _unused = self.with(|Wakers { current, replaced }| {
-            let old = current.waker.take();
-            if matches!((&old, &new), (Some(old), Some(new)) if old.will_wake(new)) {
-                current.waker.set(old);
-                return (new, None);
-            }
-            current.waker.set(new);
-            let is_in_use = replaced.borrowers.get() > 0;
-            if current.borrowers.get() == 0 {
-                return (
-                    old,
-                    if is_in_use {
-                        None
-                    } else {
-                        replaced.waker.take()
-                    },
-                );
-            }
-            let older = replaced.waker.replace(old);
-            replaced.borrowers.set(current.borrowers.take());
-            replaced.generation.set(current.generation.get());
-            current.generation.update(|it| it.wrapping_add(1));
-            if is_in_use {
-                // Wakes are held up in two wakers, and there is room to keep only one.
-                mem::forget(older);
-                return (None, None);
-            }
-            (older, None)
-        });
+        let _unused = self.with(
+            |Wakers {
+                 current,
+                 replaced,
+                 wake,
+             }| {
+                wake.set(Some(Self::borrow_and_wake));
+                let old = current.waker.take();
+                if matches!((&old, &new), (Some(old), Some(new)) if old.will_wake(new)) {
+                    current.waker.set(old);
+                    return (new, None);
+                }
+                current.waker.set(new);
+                let is_in_use = replaced.borrowers.get() > 0;
+                if current.borrowers.get() == 0 {
+                    return (
+                        old,
+                        if is_in_use {
+                            None
+                        } else {
+                            replaced.waker.take()
+                        },
+                    );
+                }
+                let older = replaced.waker.replace(old);
+                replaced.borrowers.set(current.borrowers.take());
+                replaced.generation.set(current.generation.get());
+                current.generation.update(|it| it.wrapping_add(1));
+                if is_in_use {
+                    // Wakes are held up in two wakers, and there is room to keep only one.
+                    mem::forget(older);
+                    return (None, None);
+                }
+                (older, None)
+            },
+        );
     }
 
     #[cold]
+    #[inline(never)]
     pub(super) fn wake(&self) {
+        self.with(|wakers| wakers.wake.get())
+            .inspect(|wake| wake(self));
+    }
+
+    fn borrow_and_wake(&self) {
         struct Borrow<'a>(&'a OuterWaker, usize);
         impl Drop for Borrow<'_> {
             fn drop(&mut self) {
-                self.0.with(|Wakers { current, replaced }| {
-                    let mut both = [current, replaced].into_iter();
-                    if let Some(lent) = both.find(|it| it.generation.get() == self.1) {
-                        lent.borrowers.update(|n| n - 1);
-                    }
-                });
+                self.0.with(
+                    |Wakers {
+                         current, replaced, ..
+                     }| {
+                        let mut both = [current, replaced].into_iter();
+                        if let Some(lent) = both.find(|it| it.generation.get() == self.1) {
+                            lent.borrowers.update(|n| n - 1);
+                        }
+                    },
+                );
             }
         }
         let (waker, _borrow) = self.with(|Wakers { current, .. }| {

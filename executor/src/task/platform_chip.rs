@@ -22,15 +22,15 @@ pub(crate) const HAS_INTERRUPTS: bool = true;
 static CURRENT: [AtomicPtr<()>; cpu::CORES] =
     [const { AtomicPtr::new(ptr::null_mut()) }; cpu::CORES];
 
-/// The run loop that has been entered on this core, or null.
+/// The kernel that has been entered on this core, or null.
 #[inline]
 pub(crate) fn current() -> *const () {
     CURRENT[cpu::core()].load(Ordering::Relaxed)
 }
 
-pub(crate) fn set_current(run_loop: *const ()) {
+pub(crate) fn set_current(kernel: *const ()) {
     compiler_fence(Ordering::SeqCst);
-    CURRENT[cpu::core()].store(run_loop.cast_mut(), Ordering::Relaxed);
+    CURRENT[cpu::core()].store(kernel.cast_mut(), Ordering::Relaxed);
     compiler_fence(Ordering::SeqCst);
 }
 

@@ -27,14 +27,14 @@ std::thread_local! {
     static CURRENT: Cell<*const ()> = const { Cell::new(ptr::null()) };
 }
 
-/// The run loop that has been entered on this thread, or null.
+/// The kernel that has been entered on this thread, or null.
 #[inline]
 pub(crate) fn current() -> *const () {
     CURRENT.get()
 }
 
-pub(crate) fn set_current(run_loop: *const ()) {
-    CURRENT.set(run_loop);
+pub(crate) fn set_current(kernel: *const ()) {
+    CURRENT.set(kernel);
 }
 
 /// Wakes the tasks whose timers are due at `now`, and gives the time of the next.

@@ -23,7 +23,6 @@ use super::outer::OuterWaker;
 use super::platform::{self, Platform};
 use crate::arch;
 use crate::sync::atomic::{AtomicBool, AtomicUsize, fence};
-use crate::sync::in_use::{MONITORS, NESTING};
 use crate::sync::{section, unwind};
 
 /// Stands for the time of a wake, if that was not taken.
@@ -50,6 +49,8 @@ pub(crate) struct Shared {
     newest: Mutex<Cell<Option<HeaderPtr>>>,
     pub(crate) platform: Platform,
     outer: OuterWaker,
+    /// Retires a task that has ended. Whatever may end one stores it.
+    ending: Mutex<Cell<Option<fn()>>>,
     /// The alarm's.
     pub(super) timer_entry: TimerEntry,
 }
@@ -68,6 +69,7 @@ impl Shared {
             newest: Mutex::new(Cell::new(None)),
             platform,
             outer: OuterWaker::new(),
+            ending: Mutex::new(Cell::new(None)),
             timer_entry: TimerEntry::new(),
         }
     }
@@ -93,9 +95,7 @@ impl Shared {
     /// Tells a monitor that the executor has had its turn.
     #[inline]
     pub(crate) fn clear_probe(&self) {
-        if MONITORS.get() {
-            self.probed.store(false, Relaxed);
-        }
+        self.probed.store(false, Relaxed);
     }
 
     /// `task` is one of this executor's.
@@ -125,13 +125,8 @@ impl Shared {
     #[inline]
     pub(crate) fn nest(&self, outer: Option<Waker>) {
         let is_nested = outer.is_some();
-        if is_nested {
-            NESTING.set();
-        }
-        if NESTING.get() {
-            self.outer.set(outer);
-            self.nested.store(is_nested, Relaxed);
-        }
+        self.outer.set(outer);
+        self.nested.store(is_nested, Relaxed);
     }
 
     /// Passes no wake on until the next `nest`, since the outer executor is polling this one.
@@ -146,7 +141,7 @@ impl Shared {
         self.all_clear.store(false, Relaxed);
         self.platform.ring();
         self.preempt_if_allowed();
-        if NESTING.get() && self.nested.load(Relaxed) {
+        if self.nested.load(Relaxed) {
             self.outer.wake();
         }
     }
@@ -175,6 +170,34 @@ impl Shared {
         })
     }
 
+    /// Whether the task of this rank or a more urgent one is in the wake queue.
+    #[inline(always)]
+    pub(crate) fn has_wake_up_to(&self, rank: usize) -> bool {
+        self.has_wakes() && self.find_wake_up_to(rank)
+    }
+
+    /// Only the executor takes tasks out of the queue, so they keep their places between the sections.
+    #[inline(never)]
+    fn find_wake_up_to(&self, rank: usize) -> bool {
+        let mut link = &self.oldest;
+        for _ in 0..self.wakes() {
+            match section::with(|cs| link.borrow(cs).get()).map(|task| self.header(task)) {
+                Some(task) if task.index() > rank => link = &task.newer,
+                _ => return true,
+            }
+        }
+        false
+    }
+
+    pub(crate) fn set_ending(&self, ending: fn()) {
+        section::with(|cs| self.ending.borrow(cs).set(Some(ending)));
+    }
+
+    /// The running task's future has gone. The kernel must be free.
+    pub(crate) fn end_running_task(&self) {
+        section::with(|cs| self.ending.borrow(cs).get()).inspect(|ending| ending());
+    }
+
     #[inline]
     fn header(&self, task: HeaderPtr) -> &TaskHeader {
         // SAFETY: the first invariant.
@@ -185,6 +208,19 @@ impl Shared {
 impl TaskHeader {
     #[inline]
     pub(crate) fn wake(&self) {
+        if self.is_ignoring_wakes() {
+            // See `heed_wakes`.
+            fence(SeqCst);
+            if self.is_ignoring_wakes() {
+                return;
+            }
+        }
+        self.wake_for_arrival();
+    }
+
+    /// Queues the task even if it is sure of a poll, since the executor must hear of a new job.
+    #[inline]
+    pub(crate) fn wake_for_arrival(&self) {
         let is_timed = self.timed.load(Relaxed);
         let time = unwind::catch(|| is_timed.then(|| self.shared().platform.wake_time())?);
         // If the clock panics, the wake still gets through.

@@ -4,16 +4,20 @@ use core::task::Poll;
 
 use super::simulation::VirtualTime;
 use super::world::Extra;
-use crate::jobs::job::Job;
-use crate::kernel::checkpoint::burn;
-use crate::kernel::{Kernel, current};
-use crate::policy::event::Surge;
-use crate::policy::slot::Source;
+use crate::api::jobs::job::Job;
+use crate::events::Surge;
+use crate::kernel::checkpoint::{burn, look_while_burning};
+use crate::kernel::{current, jobs};
+use crate::sched::slot::Source;
+use crate::task::header::Is;
 
 impl VirtualTime {
     /// See `Simulation::delay_job`.
     pub(super) fn burn_extra(&self, is_new: bool) -> Poll<bool> {
-        let (rank, in_hand) = (current::with(|kernel| kernel.rank()), Job::current());
+        let (rank, in_hand) = (
+            current::with(|kernel| kernel.slot_with_jobs().rank()),
+            Job::current(),
+        );
         let unburnt = self.unburnt[rank].take();
         let (job, mut extra) = match (in_hand, unburnt) {
             (Some(job), Some((delayed, rest))) if delayed.number() == job.number() => (job, rest),
@@ -21,7 +25,7 @@ impl VirtualTime {
             _ => return Poll::Ready(false),
         };
         for _ in 0..core::mem::take(&mut extra.re_executions) {
-            current::with(|kernel| kernel.report(Surge::ReExecution));
+            current::with(|kernel| jobs::report(kernel, Surge::ReExecution));
         }
         if is_new && extra.time == 0 || extra.burn(is_new && self.has_paid_for_poll.take()) {
             return Poll::Ready(true);
@@ -35,13 +39,13 @@ impl VirtualTime {
     pub(super) fn put_job_back(&self) {
         let in_hand = Job::current().map(|job| job.number());
         current::with(|kernel| {
-            let (task, rank) = (kernel.current(), kernel.rank());
+            let (task, rank) = (kernel.current(), kernel.slot_with_jobs().rank());
             let delayed = self.unburnt[rank].get().map(|(job, _)| job.number());
-            let is_ending = task.local.cancelled.get() || std::thread::panicking();
+            let is_ending = task.is(Is::Cancelled) || std::thread::panicking();
             if is_ending || !kernel.is_polling() || delayed != in_hand {
                 self.unburnt[rank].set(None);
-            } else if kernel.scheduler().slot(rank).source() != Source::Nothing {
-                kernel.put_job_back();
+            } else if kernel.scheduler.slot(rank).source.get() != Source::Nothing {
+                jobs::put_job_back(kernel);
             } else {
                 let mistake = "cancelled `job_on` while injected time held back its event: \
                                burn that time with `adm::work` in the job";
@@ -55,7 +59,7 @@ impl Extra {
     /// Burns the time until the task should give way. Gives whether the job's code can run now.
     /// It begins with a checkpoint, unless its first stretch `is_under_way`.
     fn burn(&mut self, mut is_under_way: bool) -> bool {
-        let gives_way = || current::with(Kernel::should_give_way);
+        let gives_way = || current::with(look_while_burning).is_none();
         if self.stretch == 0 {
             self.time = burn(self.time, true);
         }

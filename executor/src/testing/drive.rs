@@ -9,8 +9,11 @@ use embassy_time::{Duration, Instant};
 use super::sim::Sim;
 use super::stall;
 use crate::kernel::checkpoint::burn;
-use crate::kernel::run::Main;
-use crate::model::time::{Ticks, secs};
+use crate::kernel::current::{self, InUse};
+use crate::kernel::step::{Main, Step, step};
+use crate::kernel::{alarm, clock, run};
+use crate::model::time::{Span, Ticks, secs, span};
+use crate::sched::{job, pick};
 use crate::trace::in_millis;
 
 /// A step ends after this long, even if its task could keep the CPU.
@@ -42,9 +45,9 @@ impl Sim {
             while self.now() < end {
                 if self.turn(end, &mut |_| {})? == Progress::Stopped {
                     // Short of a cycle, the test may yet wake a task itself.
-                    stall::check_mutexes(&self.run_loop.kernel.borrow())?;
+                    stall::check_mutexes(&self.kernel)?;
                     self.clock.advance(end);
-                    self.run_loop.kernel.borrow_mut().resume(&*self.clock);
+                    clock::resume(&self.kernel, &*self.clock);
                 }
             }
             Ok(())
@@ -59,7 +62,7 @@ impl Sim {
         let pause = self.now().saturating_add(LONGEST_STEP);
         let outcome = self.drive(pause, || self.turn(Instant::MAX, &mut |_| {}));
         let polled = self.or_fail(outcome) == Progress::Polled;
-        polled.then(|| self.run_loop.kernel.borrow().current().name())
+        polled.then(|| self.kernel.current().name())
     }
 
     /// Runs until `future` ends, and gives its output. It runs as the background task `main`.
@@ -72,17 +75,17 @@ impl Sim {
         // One tick more, since what falls due at the pause is left undone.
         let limit = within.checked_add(Duration::from_ticks(1));
         let end = self.now().saturating_add(limit.unwrap_or(within));
-        self.run_loop.start_main();
+        run::start_main(&self.kernel);
         let outcome = self.drive(end, || {
             let mut future = pin!(future.into_future());
             let mut output = Poll::Pending;
             loop {
                 let progress = self.turn(end, &mut |cx| output = future.as_mut().poll(cx))?;
-                let kernel = self.run_loop.kernel.borrow();
+                let kernel = &self.kernel;
                 match output {
                     Poll::Ready(output) => return Ok(output),
-                    _ if progress == Progress::Stopped => return Err(stall::deadlock(&kernel)),
-                    _ if self.now() >= end => return Err(stall::timed_out(&kernel, within)),
+                    _ if progress == Progress::Stopped => return Err(stall::deadlock(kernel)),
+                    _ if self.now() >= end => return Err(stall::timed_out(kernel, within)),
                     Poll::Pending => {}
                 }
             }
@@ -96,9 +99,9 @@ impl Sim {
         self.time.prepare(pause.as_ticks());
         self.listing.note_run();
         let _entered = self.listing.enter();
-        self.run_loop.enter(|| {
+        current::enter(&self.kernel, || {
             let outcome = turns();
-            self.run_loop.kernel.borrow_mut().take_in_past_releases();
+            self.take_in_past_releases();
             outcome
         })
     }
@@ -107,42 +110,58 @@ impl Sim {
     #[inline]
     fn turn(&self, end: Instant, main: Main<'_>) -> Result<Progress, stall::Failure> {
         self.watchdog.feed();
-        if !self.run_loop.kernel.borrow().is_setting_up() {
+        let scheduler = &self.kernel.scheduler;
+        if scheduler.unstarted.is_empty() || pick::next_to_set_up(scheduler).is_none() {
             self.world.fire(self.now().as_ticks());
         }
-        let idle = (self
-            .run_loop
-            .turn(&*self.clock, main, || self.pay_for_poll()))
-        .is_none();
+        let kernel = InUse::new(&self.kernel);
+        let is_idle = loop {
+            match step(&kernel, &*self.clock, main, || self.pay_for_turn()) {
+                Step::Served => {}
+                step => break step == Step::Idle,
+            }
+        };
         if self.world.panic.borrow().is_some() {
             return Err(self.world.panic.take().unwrap_or_default());
         }
-        let mut kernel = self.run_loop.kernel.borrow_mut();
-        if !idle {
+        if !is_idle {
             if let Some(polls) = &mut *self.time.polls.borrow_mut() {
                 polls.after(&kernel);
             }
             return self.spin.count(&kernel).map(|()| Progress::Polled);
         }
-        let due = kernel.idle_horizon().min(self.world.next());
+        let due = alarm::next_event(&kernel).min(self.world.next());
         if !kernel.shared().has_wakes() {
             if due == Ticks::MAX {
                 return Ok(Progress::Stopped);
             }
             self.clock.advance(Instant::from_ticks(due).min(end));
         }
-        kernel.resume(&*self.clock);
+        clock::resume(&kernel, &*self.clock);
         Ok(Progress::Waited)
     }
 
-    /// Lets the executor's time for the coming poll pass, if that is charged.
+    /// Lets the executor's time for the coming poll pass, if that is charged. Returns how much of that is
+    /// the declared overhead, which counts as the task's own.
     #[inline]
-    fn pay_for_poll(&self) {
-        let time = (self.time.polls.borrow_mut().as_mut())
-            .map(|polls| polls.before(&self.run_loop.kernel.borrow()));
-        if let Some(time) = time {
-            self.time.has_paid_for_poll.set(time > 0);
-            burn(time, false);
+    fn pay_for_turn(&self) -> Span {
+        let times = (self.time.polls.borrow_mut().as_mut()).map(|polls| polls.before(&self.kernel));
+        let Some((turn, overhead)) = times else {
+            return 0;
+        };
+        self.time.has_paid_for_poll.set(turn + overhead > 0);
+        burn(turn + overhead, false);
+        span(overhead)
+    }
+
+    /// Has the events and the slots show every job that has arrived before now.
+    fn take_in_past_releases(&self) {
+        let scheduler = &InUse::new(&self.kernel).scheduler;
+        for slot in scheduler.slots {
+            if !slot.has_job() && slot.source.get().is_timed() && slot.next.get() < scheduler.now()
+            {
+                job::review(scheduler, slot);
+            }
         }
     }
 

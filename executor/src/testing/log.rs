@@ -7,7 +7,7 @@ use core::cell::Cell;
 
 use embassy_time::Instant;
 
-use crate::policy::event::{Event, EventKind};
+use crate::events::{Event, EventKind};
 
 /// How many events are kept unless the test says otherwise, and how many follow a miss.
 const TAIL: usize = 1024;

@@ -10,12 +10,13 @@ use embassy_time::{Duration, Instant};
 use super::log::Excerpt;
 use super::sim::Sim;
 use super::stall;
+use crate::events::EventKind;
 use crate::model::error::misuse;
-use crate::model::summary::Analysis;
 use crate::model::task::Task;
-use crate::policy::event::EventKind;
-use crate::policy::slot::{Phase, Source};
-use crate::policy::stats::Stats;
+use crate::sched::counters;
+use crate::sched::slot::{Phase, Source};
+use crate::sched::stats::Stats;
+use crate::set::summary::Analysis;
 use crate::trace::{Trace, in_millis};
 
 /// How each task has fared up to one moment. `Display` prints a table.
@@ -60,20 +61,20 @@ impl Sim {
     }
 
     fn runs_without_jobs(&self, rank: usize) -> bool {
-        let kernel = self.run_loop.kernel.borrow();
+        let kernel = &self.kernel;
         kernel.header(rank).is_some_and(|task| task.has_body())
-            && kernel.scheduler().slot(rank).source() == Source::Nothing
+            && kernel.scheduler.slot(rank).source.get() == Source::Nothing
     }
 
     /// The longest that any of a task's jobs has taken, counting one that has not ended.
     pub(super) fn worst_response(&self, rank: usize) -> Duration {
-        let kernel = self.run_loop.kernel.borrow();
-        let (scheduler, slot) = (kernel.scheduler(), kernel.scheduler().slot(rank));
+        let kernel = &self.kernel;
+        let (scheduler, slot) = (&kernel.scheduler, kernel.scheduler.slot(rank));
         let age = match slot.phase() {
             Phase::Idle => Duration::MIN,
-            _ => self.now() - Instant::from_ticks(slot.arrival()),
+            _ => self.now() - Instant::from_ticks(slot.arrival.get()),
         };
-        scheduler.stats(rank).worst_response().max(age)
+        counters::stats(scheduler, slot).worst_response().max(age)
     }
 
     /// What became of a late job, and what ran meanwhile.
@@ -88,7 +89,7 @@ impl Sim {
             Some((EventKind::Skipped, at)) => format!("was skipped at {at} ms"),
             Some((_, at)) => format!("was withdrawn at {at} ms"),
             None => {
-                let waits = stall::chain(&self.run_loop.kernel.borrow(), task.rank());
+                let waits = stall::chain(&self.kernel, task.rank());
                 format!("has not ended:{waits}")
             }
         };

@@ -9,10 +9,10 @@ use embassy_time::Duration;
 
 use super::report::{Report, not_in_set};
 use super::sim::Sim;
-use crate::model::set::TaskSet;
-use crate::model::summary::Analysis;
 use crate::model::task::Task;
 use crate::model::time::Ticks;
+use crate::set::TaskSet;
+use crate::set::summary::Analysis;
 use crate::trace::in_millis;
 
 /// How much every job of one task can overrun before the watched task is late.

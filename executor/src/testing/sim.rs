@@ -19,19 +19,20 @@ use super::stall::Spin;
 use super::watchdog::Watchdog;
 use super::world::World;
 use super::world::costs::{Handlers, Polls};
-use crate::jobs::twins::Listing;
-use crate::kernel::current;
-use crate::kernel::environment::Simulation;
+use crate::api::jobs::twins::Listing;
+use crate::api::monitor::Monitor;
+use crate::api::observing::stats_of;
+use crate::api::spawn::join::JoinHandle;
+use crate::events::{Detail, Event, EventKind, Mode};
+use crate::kernel::simulation::Simulation;
+use crate::kernel::{current, jobs, run};
 use crate::model::error::misuse;
 use crate::model::plan::{Entry, Plan};
-use crate::model::set::TaskSet;
 use crate::model::task::{Kind, Task};
 use crate::model::time::{Ticks, duration};
-use crate::policy::event::{Event, Mode};
-use crate::policy::stats::Stats;
-use crate::services::monitor::Monitor;
-use crate::services::statistics::stats_of;
-use crate::spawn::join::JoinHandle;
+use crate::sched::stats::Stats;
+use crate::sched::{queue, window};
+use crate::set::TaskSet;
 use crate::start::memory::Started;
 use crate::trace::{Trace, in_millis};
 
@@ -49,7 +50,7 @@ use crate::trace::{Trace, in_millis};
 /// after 30 real seconds it is named and the process exits. The environment variable
 /// `ADM_STUCK_SECS` changes that time, and 0 turns it off.
 pub struct Sim {
-    pub(super) run_loop: Started,
+    pub(super) kernel: Started,
     pub(super) clock: Arc<Virtual>,
     pub(super) world: Rc<World>,
     pub(super) time: Rc<VirtualTime>,
@@ -82,15 +83,16 @@ impl Sim {
         };
         let clock = Arc::new(Virtual::default());
         let world = Rc::new(World::new(plan, seed));
-        let run_loop = Started::new(plan, clock.clone());
-        let listing = Listing::new(run_loop.shared);
+        let kernel = Started::new(plan, clock.clone());
+        let listing = Listing::new(kernel.shared());
         let time = Rc::new(VirtualTime::new(clock.clone(), world.clone(), plan.ranked));
-        run_loop.kernel.borrow_mut().simulate(time.clone());
-        let monitor = run_loop.enter(Monitor::current);
+        kernel.simulate(time.clone());
+        kernel.scheduler.observers.log.get_or_init(|| time.clone());
+        let monitor = current::enter(&kernel, Monitor::current);
         let watchdog = Watchdog::start(monitor.clone(), clock.clone(), seed);
         Self {
             _entered: adm_timer::enter(Some(clock.clone())),
-            run_loop,
+            kernel,
             clock,
             world,
             time,
@@ -104,7 +106,7 @@ impl Sim {
     /// Calls `setup` as a task would, so that it can use `adm::spawn` and the like.
     pub fn enter<R>(&mut self, setup: impl FnOnce() -> R) -> R {
         let _entered = self.listing.enter();
-        self.run_loop.enter(setup)
+        current::enter(&self.kernel, setup)
     }
 
     /// Spawns a task.
@@ -113,7 +115,7 @@ impl Sim {
     /// With the [`SpawnError`](crate::SpawnError), if there is one.
     #[track_caller]
     pub fn spawn<F: Future + 'static>(&mut self, task: Task, future: F) -> JoinHandle<F::Output> {
-        match self.enter(|| crate::spawn::heap::spawn(task, future)) {
+        match self.enter(|| crate::api::spawn::heap::spawn(task, future)) {
             Ok(handle) => handle,
             Err(error) => panic!("{error}"),
         }
@@ -143,7 +145,7 @@ impl Sim {
 
     /// From now on, time passes for all that the set's [`Config`](crate::Config) declares: the
     /// executor's `costs` at each poll, the `overhead` in each job, and each interrupt as often as
-    /// it may come. As on a chip, that time counts as the running task's.
+    /// it may come. As on a chip, the overhead and the interrupts count as the running task's time.
     pub fn charge_costs(&mut self) {
         let (plan, now) = (self.plan(), self.now().as_ticks());
         let mut handlers = self.time.handlers.borrow_mut();
@@ -227,13 +229,12 @@ impl Sim {
 
     /// The executor's mode.
     pub fn mode(&self) -> Mode {
-        self.run_loop.kernel.borrow().scheduler().mode()
+        window::mode(&self.kernel.scheduler)
     }
 
     /// A task's record so far.
     pub fn stats(&self, task: Task) -> Stats {
-        let kernel = &mut self.run_loop.kernel.borrow_mut();
-        stats_of(kernel, task.name, task.is_background())
+        stats_of(&self.kernel, task.name, task.is_background())
     }
 
     /// The events that are kept: the latest, or all since [`record`](Self::record) was called.
@@ -254,13 +255,14 @@ impl Sim {
     }
 
     pub(super) fn listen(&self) {
-        if self.world.log.borrow().limit > 0 {
-            self.run_loop.kernel.borrow_mut().record_events();
+        let scheduler = &self.kernel.scheduler;
+        if self.world.log.borrow().limit > 0 && !scheduler.observers.want(EventKind::Running) {
+            window::observe(scheduler, Detail::All);
         }
     }
 
     pub(super) fn plan(&self) -> Plan<'_> {
-        self.run_loop.kernel.borrow().plan()
+        *self.kernel.plan()
     }
 
     pub(super) fn rank(&self, name: &str) -> usize {
@@ -297,17 +299,20 @@ impl Sim {
         let time = Rc::downgrade(&self.time);
         move || {
             current::with(|kernel| {
-                if kernel.scheduler().slot(rank).source().is_wake() {
+                let (scheduler, slot) = (&kernel.scheduler, kernel.scheduler.slot(rank));
+                if slot.source.get().is_wake() {
                     misuse(
                         task.name,
                         "awaits `job_on`: bring its event about with `Sim::source_with` or `Sim::interrupt`",
                     );
                 }
-                match kernel.header(rank).and_then(|it| it.local.backlog.get()) {
+                match jobs::trigger(kernel, slot) {
                     Some(trigger) => trigger.release(),
                     None => {
                         time.upgrade().inspect(|time| time.backlog(rank).release());
-                        kernel.backlog_grew(rank);
+                        // The next decision looks at the task, by when the kernel knows the time.
+                        queue::arm_pending(scheduler);
+                        scheduler.checks.set(rank, 0);
                     }
                 }
             });
@@ -347,7 +352,7 @@ impl fmt::Debug for Sim {
 impl Drop for Sim {
     fn drop(&mut self) {
         self.listing.set_entered(true);
-        self.run_loop.shut_down();
+        run::shut_down(&self.kernel);
         self.clock.clear();
         if let Some(task) = self.world.expected_panics.borrow().first()
             && !std::thread::panicking()

@@ -12,12 +12,12 @@ use embassy_time::Instant;
 
 use super::world::costs::{Handlers, Polls};
 use super::world::{Extra, World};
-use crate::jobs::job::Job;
-use crate::kernel::environment::Simulation;
+use crate::api::jobs::job::Job;
+use crate::events::{self, Event, EventKind};
+use crate::kernel::simulation::Simulation;
 use crate::model::error::misuse;
 use crate::model::time::Ticks;
-use crate::policy::event::{Event, EventKind};
-use crate::task::backlog::Backlog;
+use crate::sched::backlog::Backlog;
 use crate::task::header::TaskHeader;
 
 /// A task is spinning if it looks this often at a clock that stands still, or calls `busy` this
@@ -103,20 +103,25 @@ impl VirtualTime {
     }
 }
 
-impl Simulation for VirtualTime {
+impl events::Log for VirtualTime {
     fn next_event(&self) -> &Cell<Event> {
         if self.batched.get() == EVENT_BATCH {
             self.flush_events();
         }
         &self.events[self.batched.replace(self.batched.get() + 1)]
     }
+}
 
+impl Simulation for VirtualTime {
     fn task_panicked(&self, task: &'static str, message: &str) {
         self.world.panicked(task, message);
     }
 
-    fn backlog(&self, rank: usize) -> &dyn Backlog {
-        &self.backlogs[rank]
+    #[allow(unsafe_code)]
+    fn backlog(&self, rank: usize) -> &'static dyn Backlog {
+        // SAFETY: the backlogs never change places, and only the kernel and its slots keep this
+        // reference. The kernel keeps `self` alive, and nothing reads a slot once it has gone.
+        unsafe { &*core::ptr::from_ref(&self.backlogs[rank]) }
     }
 
     fn look(&self, task: &TaskHeader) -> Ticks {

@@ -12,7 +12,7 @@ use std::{env, io, process};
 
 use adm_timer::{Port, Virtual};
 
-use crate::services::monitor::Monitor;
+use crate::api::monitor::Monitor;
 use crate::trace::in_millis;
 
 const SETTING: &str = "ADM_STUCK_SECS";

@@ -9,8 +9,8 @@ use alloc::vec::Vec;
 use embassy_time::Instant;
 
 use super::lanes::{Alert, Interval, Lane, Life, Limits, Nanos, Terms, Trace, host_nanos};
+use crate::events::{Event, EventKind, Mode};
 use crate::model::plan::Plan;
-use crate::policy::event::{Event, EventKind, Mode};
 
 impl Trace {
     /// A trace of events of this process, up to `end`.

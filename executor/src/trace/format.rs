@@ -7,7 +7,7 @@ use core::fmt::{self, Write};
 
 use embassy_time::TICK_HZ;
 
-use crate::policy::event::{Event, EventKind, Mode, Surge};
+use crate::events::{Event, EventKind, Mode, Surge};
 
 /// Starts each line of a dump, which tells it from the rest of a log.
 pub(super) const MARKER: &str = "@adm ";

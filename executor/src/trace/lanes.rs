@@ -7,7 +7,7 @@ use core::ops::Range;
 
 use embassy_time::{Instant, TICK_HZ};
 
-use crate::policy::event::EventKind;
+use crate::events::EventKind;
 use crate::trace::error::ParseError;
 
 /// A time in a trace. It is not in ticks, since a chip's tick rate need not be the host's.

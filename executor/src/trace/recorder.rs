@@ -9,8 +9,8 @@ use critical_section::Mutex;
 use heapless::Deque;
 
 use super::format::{DumpLine, Fields};
-use crate::model::set::TaskSet;
-use crate::policy::event::Event;
+use crate::events::Event;
+use crate::set::TaskSet;
 
 /// Keeps the latest `N` events, at 32 bytes each on a 32-bit chip. It needs no allocator, and
 /// interrupts may call all its methods.

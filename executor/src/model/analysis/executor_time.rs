@@ -1,13 +1,13 @@
 //! Where the executor's own time falls: in jobs, in stretches, and on the jobs that it interrupts.
 //!
-//! Each is found at two prices. With no fault the prices of the set's [`Path`] give the bound `R`.
-//! The prices in a fault give the limits by which the executor judges a task, and so the budgets
-//! and the bounds beside faulty tasks. Sums are in nanoseconds, and are rounded up to ticks once.
+//! No task is charged for that time, so each bound counts it, once for each release and wake. With no
+//! fault the prices of the set's [`Path`] give the bound `R`. The prices in a fault give the bounds beside
+//! faulty tasks. Those also count what a faulty task could gain by using all that it is pardoned.
+//! Sums are in nanoseconds, and are rounded up to ticks once.
 
-use super::blocking::Blocking;
+use super::Ranks;
 use super::prices::{Prices, is_woken, yields};
-use super::response::{Recurrence, Weight};
-use super::{Ranks, above};
+use super::response::Recurrence;
 use crate::model::costs::ticks;
 #[cfg(feature = "std")]
 use crate::model::plan::Polled;
@@ -19,6 +19,9 @@ use crate::model::time::{MAX_SPAN, MAX_TICKS, Span, Ticks, max, min, span};
 /// window closes, and at its deadline or next grant.
 const CHECKS_PER_JOB: u64 = 3;
 
+/// A tick, rounded up.
+const TICK_NANOS: u64 = 1_000_000_000u64.div_ceil(embassy_time::TICK_HZ);
+
 /// What each job of another task costs the jobs that it interrupts, in nanoseconds.
 #[derive(Clone, Copy)]
 pub(in crate::model) struct Tolls {
@@ -28,8 +31,11 @@ pub(in crate::model) struct Tolls {
     switch: u64,
     /// For each wake of any other task.
     wake: u64,
-    /// For the checks of each job.
-    checks: u64,
+    /// For letting the executor in with no switch, and for one check with that.
+    look: u64,
+    check: u64,
+    /// What each job of a task ahead takes more in a fault.
+    in_fault: u64,
     holders: u64,
     /// The `switch` in ticks, for each job of a task ahead that neither suspends nor locks. Those
     /// are not among the `payers`, which keeps a large set within the compiler's limit.
@@ -62,56 +68,92 @@ impl Plan<'_> {
         holders
     }
 
-    /// The checks that can fall due before one decision: one for each task.
-    const fn checks_due(&self, prices: &Prices) -> u64 {
-        self.ranked as u64 * prices.check
-    }
-
     /// Taking in and skipping the jobs of the best-effort tasks, which waits until one could run.
     const fn best_effort_due(&self, prices: &Prices) -> u64 {
-        2 * (self.ranked - self.guaranteed) as u64 * prices.review
+        2 * (self.ranked - self.guaranteed) as u64
+            * (prices.release + self.prices(Path::Routine).dispatch)
     }
 
-    /// The executor's time for one job that nothing interrupts.
-    pub(in crate::model) const fn time_in_job(&self, rank: usize, prices: &Prices) -> Ticks {
+    /// How many wakes of its own a job has: one for each resumption, and one if an event brings it.
+    const fn own_wakes(&self, task: &Task) -> u64 {
+        resumptions(task, self.holders()) + !matches!(task.kind, Kind::Periodic) as u64
+    }
+
+    /// The executor's time for one job that nothing interrupts, in nanoseconds.
+    const fn nanos_in_job(&self, rank: usize, prices: &Prices) -> u64 {
         let task = &self.entries[rank].task;
-        let poll = prices.poll(task) + self.checks_due(prices);
-        let piece =
-            poll + prices.review + self.best_effort_due(prices) * task.is_best_effort as u64;
-        // A poll that has been preempted, and then waits, is made once more.
-        let again = prices.poll(task) * task.is_preemptible() as u64;
-        let resumption = prices.wake + piece + again;
-        let mut nanos = prices.release + piece + resumptions(task, self.holders()) * resumption;
-        let is_sporadic = matches!(task.kind, Kind::Sporadic);
-        if is_sporadic {
-            // Before it asks for its next event, it looks for a task to give way to.
-            let looks = rank > 0 || self.woken_beside(rank) > 0 || prices.review > 0;
-            nanos += prices.wake + looks as u64 * prices.checkpoint + 2 * prices.review;
-            // The beginning and the end of a `job_on`'s job each preempt it, and set its timers.
-            nanos += 2 * (prices.poll(task) + prices.release) * task.is_preemptible() as u64;
+        let polls = 1 + resumptions(task, self.holders());
+        let mut nanos =
+            prices.release + polls * prices.poll(task) + self.own_wakes(task) * prices.wake;
+        if task.is_best_effort {
+            nanos += polls * self.best_effort_due(prices);
         }
-        if task.is_service() {
-            nanos += prices.wake + again;
+        if self.is_polled_between_jobs(rank) {
+            nanos += prices.poll(task) + prices.between_jobs;
         }
-        // Once its job has ended, even the most urgent task has no budget and no escalated key.
-        if self.is_polled_between_jobs(rank) || is_sporadic && prices.review > 0 {
-            nanos += prices.poll(task);
-        }
-        capped_ticks(nanos)
+        nanos
+    }
+
+    /// The same with no fault, in ticks.
+    pub(in crate::model) const fn time_in_job(&self, rank: usize) -> Ticks {
+        capped_ticks(self.nanos_in_job(rank, &self.prices(self.digest.path)))
+    }
+
+    /// The same in a fault. The job may then use every turn that it has, and all that it is pardoned in
+    /// each. The executor also has to stop it at the end of its budget.
+    pub(in crate::model) const fn time_in_fault(&self, rank: usize) -> Ticks {
+        let (
+            Entry {
+                task, turns, slop, ..
+            },
+            prices,
+        ) = (&self.entries[rank], self.prices(Path::Fault));
+        let counted =
+            1 + resumptions(task, self.holders()) + self.is_polled_between_jobs(rank) as u64;
+        let more = (*turns as u64).saturating_sub(counted);
+        let nanos = self.nanos_in_job(rank, &prices) + more * prices.poll(task) + prices.look(task);
+        // The first checkpoint of a poll has a pardon of its own.
+        let pardons = *turns as Ticks * (1 + matches!(yields(task), Yields::Declared) as Ticks);
+        min(
+            capped_ticks(nanos) + pardons * *slop as Ticks,
+            MAX_TICKS + 1,
+        )
+    }
+
+    /// How many polls in a period a task may have before it pays for them: its job's first, one for each
+    /// resumption, one to ask for its next event, and one for a timer that has been left behind.
+    pub(in crate::model) const fn turns(&self, rank: usize) -> u8 {
+        let task = &self.entries[rank].task;
+        let turns =
+            2 + resumptions(task, self.holders()) + matches!(task.kind, Kind::Sporadic) as u64;
+        min(turns, u8::MAX as u64 - 1) as u8
+    }
+
+    /// The most of the executor's time that lands inside one poll, with the clock's rounding.
+    pub(in crate::model) const fn slop(&self, index: usize) -> Span {
+        let prices = self.prices(Path::Routine);
+        let way_in = prices.poll(&self.entries[index].task) - prices.dispatch;
+        span(capped_ticks(max(prices.dispatch, way_in)) + 1)
+    }
+
+    /// What a job's own wakes add to its time. Awaiting an event is part of the price of a wake, and is
+    /// done by the task's own code.
+    pub(in crate::model) const fn time_in_waits(&self, rank: usize) -> Span {
+        let wakes = self.own_wakes(&self.entries[rank].task);
+        span(capped_ticks(wakes * self.config.costs.unpack().wake))
     }
 
     /// The longest that the task at this index keeps the executor out, from the reading of the
     /// clock before it is chosen to the one after it has given way.
     pub(in crate::model) const fn stretch_at(&self, index: usize, prices: &Prices) -> Ticks {
         let task = &self.entries[index].task;
-        let mut nanos =
-            prices.release + prices.poll(task) + prices.review + self.checks_due(prices);
+        let mut nanos = prices.release + prices.poll(task);
         if matches!(yields(task), Yields::Declared) {
             nanos += prices.checkpoint;
         }
         if matches!(task.kind, Kind::Sporadic) {
             // The rest of its wake is a toll, but its last poll also asks for the next event.
-            nanos += prices.checkpoint + 2 * prices.review;
+            nanos += prices.checkpoint + prices.between_jobs / 2;
         }
         if index >= self.guaranteed {
             nanos += self.best_effort_due(prices);
@@ -136,15 +178,15 @@ impl Plan<'_> {
         ))
     }
 
-    /// The tolls on a job of `rank` and on those `ahead`, any of which may be the one interrupted.
-    const fn tolls(&self, rank: usize, ahead: Ranks, prices: &Prices) -> Tolls {
+    /// The tolls on a job of `rank` and on those `ahead` and the `takers`, any of which may be the one interrupted.
+    const fn tolls(&self, rank: usize, ahead: Ranks, takers: Ranks, prices: &Prices) -> Tolls {
         let (mut switch, mut look, mut woken, mut waiters, mut index) = (0, 0, 0, 0, 0);
         // Tasks that let the executor in alike are priced once, since the compiler counts calls.
         let (mut is_priced, count) = ([[false; 2]; 3], self.entries.len());
         while index < count {
             let task = &self.entries[index].task;
             // A holder may run for any of them.
-            let is_inside = index == rank || ahead >> index & 1 == 1 || task.hold > 0;
+            let is_inside = index == rank || (ahead | takers) >> index & 1 == 1 || task.hold > 0;
             let is_priced = &mut is_priced[task.yields as usize][(task.hold > 0) as usize];
             if is_inside && !*is_priced {
                 switch = max(switch, prices.switch(task));
@@ -162,7 +204,9 @@ impl Plan<'_> {
             payers: (woken & !ahead | waiters & ahead) & !(1 << rank),
             switch,
             wake: prices.wake + look,
-            checks: 0,
+            look,
+            check: 0,
+            in_fault: 0,
             holders: self.holders(),
             plain: capped_ticks(switch),
         }
@@ -173,20 +217,18 @@ impl Plan<'_> {
         let task = &self.entries[other].task;
         let (arrival, resumptions) = if ahead >> other & 1 == 1 {
             (
-                tolls.switch,
+                tolls.switch + tolls.in_fault,
                 resumptions(task, tolls.holders) * tolls.switch,
             )
         } else {
             let wakes = !matches!(task.kind, Kind::Periodic) as u64;
-            (wakes * tolls.wake, task.suspensions as u64 * tolls.wake)
+            let checks = CHECKS_PER_JOB * tolls.check * task.drops_jobs() as u64;
+            (
+                wakes * tolls.wake + checks,
+                task.suspensions as u64 * tolls.wake,
+            )
         };
-        // One of the checks of a task ahead stands for its arrival.
-        let each = if arrival > tolls.checks {
-            arrival
-        } else {
-            tolls.checks
-        };
-        (each + resumptions, resumptions)
+        (arrival + resumptions, resumptions)
     }
 
     /// All tolls within `window`.
@@ -195,15 +237,11 @@ impl Plan<'_> {
             return 0;
         }
         let (mut nanos, mut other) = (0u128, 0);
-        // Most tasks take no call here, since the compiler counts calls.
-        let plain = [tolls.checks, max(tolls.switch, tolls.checks)];
         while other < Ranks::BITS as usize && tolls.payers >> other != 0 {
             let task = &self.entries[other].task;
-            let (each, late) = match (tolls.payers >> other & 1, task.kind) {
-                (0, _) => (0, 0),
-                (_, Kind::Periodic) if task.suspensions == 0 && task.hold == 0 => {
-                    (plain[(ahead >> other & 1) as usize], 0)
-                }
+            // Most tasks take no call here, since the compiler counts calls.
+            let (each, late) = match tolls.payers >> other & 1 {
+                0 => (0, 0),
                 _ => self.toll(tolls, ahead, other),
             };
             let jobs = (window - 1 + task.jitter as Ticks) / task.period + 1;
@@ -233,7 +271,7 @@ impl Plan<'_> {
         if self.config.costs.are_zero() {
             return None;
         }
-        let tolls = self.tolls(rank, ahead, &self.prices(self.digest.path));
+        let tolls = self.tolls(rank, ahead, 0, &self.prices(self.digest.path));
         if tolls.payers == 0 && tolls.plain == 0 {
             None
         } else {
@@ -241,88 +279,86 @@ impl Plan<'_> {
         }
     }
 
-    /// The tolls that are charged to one job in a fault.
-    const fn tolls_in_fault(&self, rank: usize, prices: &Prices) -> Tolls {
-        let task = &self.entries[rank].task;
-        let mut tolls = self.tolls(rank, 0, prices);
-        let switch = prices.switch(task);
-        // A task ahead is woken on this job's time too.
-        let wake = prices.wake * (tolls.payers & above(rank) != 0) as u64;
-        (tolls.switch, tolls.wake) = (switch + wake, prices.wake + prices.look(task));
-        tolls.plain = 0;
-        if !matches!(yields(task), Yields::Undeclared) {
-            // A service's budget is to hold it back, so it has no room for others' faults.
-            tolls.checks = CHECKS_PER_JOB * (prices.check + switch) * !task.is_service() as u64;
-            tolls.payers = (Ranks::MAX >> (Ranks::BITS as usize - self.ranked)) & !(1 << rank);
-        }
-        tolls
-    }
-
-    /// What a job may be charged in a fault before it has overrun, but for interrupts. The limits
-    /// of the more urgent tasks, all stretches and its own demand must be filled in.
-    ///
-    /// The executor charges its time to the task that has the CPU, so this counts every toll within
-    /// the job's response, or within its one stretch if nothing can come between.
-    pub(in crate::model) const fn cpu_limit(&self, rank: usize) -> Span {
-        let (Entry { task, demand, .. }, prices) = (&self.entries[rank], self.prices(Path::Fault));
-        let declared = task.wcet as Ticks + self.config.overhead as Ticks;
-        // The clock can tick once more in each piece of the job.
-        let pieces = 1 + resumptions(task, self.holders());
-        let is_one_stretch = matches!(yields(task), Yields::Undeclared) && pieces == 1;
-        let ahead = if is_one_stretch { 0 } else { above(rank) };
-        let tolls = self.tolls_in_fault(rank, &prices);
-        // Its own checks interrupt it too.
-        let alone =
-            declared + self.time_in_job(rank, &prices) + capped_ticks(tolls.checks) + pieces;
-        let of = Recurrence {
-            own: alone + task.suspended as Ticks,
-            limit: task.deadline as Ticks,
-            weight: Weight::Charged,
-            tolls: Some(tolls),
-            ..self.recurrence(rank, ahead, Blocking::NONE)
-        };
-        let window = min(self.response(&of), of.limit) + of.tail;
-        let wanted = alone + self.tolls_within(&tolls, ahead, window);
-        if task.is_best_effort {
-            return span(wanted);
-        }
-        // A budget is at most a period, and must have room for the suspensions.
-        let fault_free = (*demand - task.suspended) as Ticks;
-        let room = min(task.period, MAX_SPAN as Ticks)
-            .saturating_sub(task.suspended as Ticks + self.unnoticed(rank));
-        span(min(wanted, max(room, fault_free)))
-    }
-
-    /// How often a task may be woken in a period before it pays for the switches: for each
-    /// resumption, and once more for a service's one job or a timer that has been left behind.
-    pub(in crate::model) const fn wakes(&self, rank: usize) -> u8 {
-        let wakes = resumptions(&self.entries[rank].task, self.holders()) + 1;
-        min(wakes, u8::MAX as u64 - 1) as u8
-    }
-
-    /// The most that a wake costs a guaranteed job that gives way for it, when rank alone does not
-    /// decide: with no fault, and in one.
-    pub(in crate::model) const fn prices_of_switch(&self) -> [Span; 2] {
+    /// The tolls beside faulty tasks, on a job of `rank` that goes after those `ahead`. The `takers` may
+    /// run on the budgets of those.
+    pub(super) const fn tolls_in_fault(
+        &self,
+        rank: usize,
+        ahead: Ranks,
+        takers: Ranks,
+    ) -> Option<Tolls> {
         if self.config.costs.are_zero() {
-            return [0; 2];
+            return None;
         }
-        let path = match self.digest.path {
-            Path::Routine => Path::Keyed,
-            path => path,
-        };
-        [self.dearest_switch(path), self.dearest_switch(Path::Fault)]
+        let prices = self.prices(Path::Fault);
+        let mut tolls = self.tolls(rank, ahead, takers, &prices);
+        let (mut slop, mut other) = (0, 0);
+        while other < self.guaranteed {
+            let entry = &self.entries[other];
+            if entry.slop > slop && tolls.switch > 0 {
+                slop = entry.slop;
+            }
+            // A task that drops its jobs has checks for each of them, though it never runs.
+            let drops = entry.task.drops_jobs() && other != rank && ahead >> other & 1 == 0;
+            tolls.payers |= (drops as Ranks) << other;
+            other += 1;
+        }
+        let pardon = (slop as u64).saturating_mul(TICK_NANOS);
+        tolls.check = prices.check + tolls.look + pardon;
+        (tolls.switch, tolls.wake) = (tolls.switch + 2 * pardon, tolls.wake + pardon);
+        // Its spare turn can interrupt a job too, and its checks can.
+        tolls.in_fault = prices.wake + tolls.switch + CHECKS_PER_JOB * tolls.check;
+        tolls.plain = capped_ticks(tolls.switch + tolls.in_fault);
+        Some(tolls)
     }
 
-    const fn dearest_switch(&self, path: Path) -> Span {
-        let (prices, mut dearest, mut rank) = (self.prices(path), 0, 0);
+    /// The time for the checks of the one job that each task can have when a job of `rank` arrives.
+    /// A job that nothing can come before or interrupt meets only those that are due at its start.
+    pub(super) const fn checks_in_fault(&self, rank: usize, of: &Recurrence) -> Ticks {
+        let Some(tolls) = &of.tolls else {
+            return 0;
+        };
+        let is_one_stretch =
+            of.ahead == 0 && tolls.look == 0 && self.entries[rank].task.suspensions == 0;
+        let each = if is_one_stretch { 1 } else { CHECKS_PER_JOB };
+        capped_ticks((self.guaranteed as u64 * each).saturating_mul(tolls.check))
+    }
+
+    /// The most that a job with no fault can be pardoned, and so can seem to have waited more than it has.
+    pub(super) const fn pardoned(&self, rank: usize) -> Ticks {
+        let entry = &self.entries[rank];
+        let (mut pardons, mut wakes, mut other) = (2 * entry.turns as Ticks, 0, 0);
+        while entry.slop > 0 && other < self.ranked {
+            let Entry { task, turns, .. } = &self.entries[other];
+            if other < rank || is_woken(task) {
+                let jobs = (entry.demand as Ticks + task.jitter as Ticks) / task.period + 1;
+                let turns = jobs.saturating_mul(*turns as Ticks - 1);
+                pardons = pardons.saturating_add(turns.saturating_mul(2));
+                wakes = turns
+                    .saturating_mul(is_woken(task) as Ticks)
+                    .saturating_add(wakes);
+            }
+            other += 1;
+        }
+        let in_wakes = wakes.saturating_mul(self.digest.wake as Ticks);
+        pardons
+            .saturating_mul(entry.slop as Ticks)
+            .saturating_add(in_wakes)
+    }
+
+    /// The most that a wake costs a guaranteed job that gives way for it, and one that does not.
+    pub(in crate::model) const fn prices_of_wake(&self) -> (Span, Span) {
+        let (prices, mut dearest, mut rank) = (self.prices(Path::Fault), 0, 0);
+        let wake = capped_ticks(prices.wake);
         while rank < self.guaranteed {
-            let task = &self.entries[rank].task;
-            if !matches!(yields(task), Yields::Undeclared) {
-                dearest = max(dearest, prices.wake + prices.switch(task));
+            let entry = &self.entries[rank];
+            if !matches!(yields(&entry.task), Yields::Undeclared) {
+                let switch = capped_ticks(prices.switch(&entry.task)) + 2 * entry.slop as Ticks;
+                dearest = max(dearest, wake + switch);
             }
             rank += 1;
         }
-        span(capped_ticks(dearest))
+        (span(dearest), span(wake))
     }
 
     /// What a simulation charges for one poll of a task, in nanoseconds.

@@ -8,14 +8,14 @@ use crate::model::task::{Kind, Task, Yields};
 pub(in crate::model) struct Prices {
     pub(super) release: u64,
     pub(super) wake: u64,
-    /// Looking at one job whose check is due.
+    /// Serving one check. None falls due with no fault.
     pub(super) check: u64,
     /// One poll of a task that does not let the executor in.
     pub(super) dispatch: u64,
     pub(super) checkpoint: u64,
     pub(super) preemption: u64,
-    /// Going over a job's record at its end or after a wake, which a routine turn leaves out.
-    pub(super) review: u64,
+    /// What a poll between two jobs takes more, since the task has no budget then.
+    pub(super) between_jobs: u64,
 }
 
 impl Prices {
@@ -66,23 +66,18 @@ impl Plan<'_> {
         if !self.config.policy.goes_by_rank() {
             return Path::Fault;
         }
-        // Working out an uneven arrival is priced as a decision.
-        let (mut path, mut index) = (Path::Routine, 0);
-        if self.digest.has_uneven_arrivals {
-            path = Path::Keyed;
+        // Working out an arrival at an uneven rate is priced as a decision.
+        let (mut is_contested, mut entries) = (self.digest.has_uneven_rates, self.entries);
+        while let [entry, rest @ ..] = entries {
+            is_contested |=
+                entry.task.hold > 0 || entry.task.is_best_effort || entry.task.is_service();
+            entries = rest;
         }
-        while index < self.entries.len() {
-            let task = &self.entries[index].task;
-            // Under isolation, a task that is ready between its jobs opens the accounts.
-            if self.is_isolated() && index < self.guaranteed && self.is_polled_between_jobs(index) {
-                return Path::Accounts;
-            }
-            if task.hold > 0 || task.is_best_effort || task.is_service() {
-                path = Path::Keyed;
-            }
-            index += 1;
+        if is_contested {
+            Path::Contested
+        } else {
+            Path::Routine
         }
-        path
     }
 
     /// Whether a job may need one more poll after its end: a `job_on` that has given way, or a
@@ -108,30 +103,21 @@ impl Plan<'_> {
 
     pub(in crate::model) const fn prices(&self, path: Path) -> Prices {
         let costs = self.config.costs.unpack();
-        let check = costs.release + costs.dispatch;
         let decision = match path {
             Path::Routine => 0,
-            Path::Keyed => costs.decision,
-            // A window that slides is checked once each time that its job has had the CPU.
-            Path::Sliding => 2 * costs.decision + check,
-            Path::Accounts | Path::Fault => {
-                let each = self.ranked as u64 * costs.decision_per_task;
-                let slides = matches!(self.digest.path, Path::Sliding) as u64;
-                costs.decision + each + slides * (costs.decision + check)
-            }
+            Path::Contested => costs.decision,
+            Path::Fault => costs.decision + self.ranked as u64 * costs.decision_per_task,
         };
+        // The decision before that poll is contested, and so is the one after it.
+        let is_extra = matches!(path, Path::Routine) && self.is_isolated();
         Prices {
             release: costs.release,
             wake: costs.wake,
-            check: if matches!(path, Path::Fault) {
-                check
-            } else {
-                0
-            },
+            check: costs.dispatch * matches!(path, Path::Fault) as u64,
             dispatch: costs.dispatch + decision,
             checkpoint: costs.checkpoint + decision,
             preemption: costs.preemption,
-            review: check * !matches!(path, Path::Routine) as u64,
+            between_jobs: 2 * costs.decision * is_extra as u64,
         }
     }
 }

@@ -5,10 +5,10 @@ use embassy_time::Duration;
 use super::blocking::Blockers;
 use super::response::{Recurrence, Weight};
 use super::{Ranks, above};
-use crate::model::config::Window;
+use crate::model::config::{Policy, Window};
 use crate::model::error::SetError;
 use crate::model::limit::MOST_TASKS;
-use crate::model::plan::{Guard, Path, Plan};
+use crate::model::plan::{Guard, Plan};
 use crate::model::task::Kind;
 use crate::model::time::{Span, Ticks, duration, max, min, span};
 
@@ -25,8 +25,38 @@ impl Plan<'_> {
         costs
     }
 
+    /// What the set's policy needs to know of each task, under these costs. Budgets and edges must be
+    /// filled in.
+    pub(crate) const fn guards(&self, costs: &CostsByRank) -> [Guard; MOST_TASKS] {
+        let is_isolated = self.is_isolated();
+        let mut guards = if is_isolated {
+            self.isolation_guards(costs)
+        } else {
+            self.escalation_guards(costs)
+        };
+        // Under isolation a closed window holds back only tasks whose claims are smaller.
+        let (mut least_claim, mut rank) = (u32::MAX, 0);
+        while rank < self.guaranteed {
+            let task = &self.entries[rank].task;
+            guards[rank].is_contender = match self.config.policy {
+                Policy::Isolated => costs[rank] > least_claim && task.allowance > 0,
+                policy => matches!(policy, Policy::Adm),
+            };
+            let claim = if task.allowance > 0 || task.is_service() {
+                costs[rank]
+            } else {
+                0
+            };
+            if claim < least_claim {
+                least_claim = claim;
+            }
+            rank += 1;
+        }
+        guards
+    }
+
     /// Under the paper's rule: in order of cost, each task is protected while `R - WCET + V < d`.
-    pub(crate) const fn escalation_guards(&self, costs: &CostsByRank) -> [Guard; MOST_TASKS] {
+    const fn escalation_guards(&self, costs: &CostsByRank) -> [Guard; MOST_TASKS] {
         let (mut guards, mut rank) = ([Guard::NONE; MOST_TASKS], 0);
         while rank < self.guaranteed {
             guards[rank].floor = self.entries[rank].demand;
@@ -48,23 +78,11 @@ impl Plan<'_> {
         guards
     }
 
-    /// How long a job's window must stay open with no fault. It slides by the job's WCET, unless
-    /// the demands leave out the time that the executor takes to follow that.
+    /// How long a job's window must stay open with no fault. It slides by the job's WCET, but for what
+    /// the job has been pardoned.
     const fn longest_wait(&self, rank: usize) -> Ticks {
         let entry = &self.entries[rank];
-        let slides = self.config.costs.are_zero() || matches!(self.digest.path, Path::Sliding);
-        (entry.demand - entry.task.wcet * slides as Span) as Ticks
-    }
-
-    /// How many tasks the paper's rule protects under the declared values.
-    pub(in crate::model) const fn escalation_protects(&self) -> usize {
-        let guards = self.escalation_guards(&self.declared_costs());
-        let (mut count, mut rank) = (0, 0);
-        while rank < self.guaranteed {
-            count += guards[rank].is_protected() as usize;
-            rank += 1;
-        }
-        count
+        entry.demand as Ticks - (entry.task.wcet as Ticks).saturating_sub(self.pardoned(rank))
     }
 
     /// The task with the largest cost, and then the first rank, that is not `taken`.
@@ -84,16 +102,29 @@ impl Plan<'_> {
         let mut by = Blockers::all_but(ahead);
         (by.no_stretch, by.in_fault) = (0, true);
         let mut of = self.recurrence(rank, ahead, self.blocking(rank, by));
-        of.own += self.entries[rank].fault_time as Ticks;
         if !self.config.costs.are_zero() {
             of.weight = Weight::Charged;
         }
+        self.with_time_in_fault(rank, 0, of)
+    }
+
+    /// Puts the executor's time in a fault into the recurrence of a job of `rank`.
+    const fn with_time_in_fault(
+        &self,
+        rank: usize,
+        takers: Ranks,
+        mut of: Recurrence,
+    ) -> Recurrence {
+        let entry = &self.entries[rank];
+        of.tolls = self.tolls_in_fault(rank, of.ahead, takers);
+        of.own += (entry.in_fault as Ticks).saturating_sub(entry.execution as Ticks);
+        of.own += self.checks_in_fault(rank, &of);
         of
     }
 
     /// Under isolation: a task is protected if `G <= d` for it, and for each costlier one that
-    /// could take its budget. Budgets and edges must be filled in.
-    pub(crate) const fn isolation_guards(&self, costs: &CostsByRank) -> [Guard; MOST_TASKS] {
+    /// could take its budget.
+    const fn isolation_guards(&self, costs: &CostsByRank) -> [Guard; MOST_TASKS] {
         let (mut guards, mut rank) = ([Guard::NONE; MOST_TASKS], 0);
         // Tasks that cost less than this may lose their budgets to one that is sound but late.
         let mut least_safe_cost = 0;
@@ -136,7 +167,7 @@ impl Plan<'_> {
             if costs[other] <= costs[rank] || entry.task.allowance == 0 {
                 faulty |= 1 << other;
                 if other < rank && !self.config.ideal_cpu {
-                    overdrafts += entry.stretch_limit as Ticks;
+                    overdrafts += entry.stretch_limit as Ticks + self.digest.switch as Ticks;
                 }
             }
             if other < rank && costs[other] < cheapest_ahead {
@@ -154,9 +185,10 @@ impl Plan<'_> {
             by.faulty = 0;
             blocking.once = max(blocking.once, self.blocking(rank, by).once);
         }
-        let mut of = self.recurrence(rank, above(rank), blocking);
+        let mut of =
+            self.with_time_in_fault(rank, takers, self.recurrence(rank, above(rank), blocking));
         of.weight = Weight::Budget;
-        of.own += overdrafts + self.entries[rank].fault_time as Ticks;
+        of.own += overdrafts;
         // A faulty task can suspend any number of times, and no budget pays for the holds that
         // begin meanwhile. So a task that can be off the CPU may bring an old budget with it.
         let has_suspending_holder = of.blocking.holds > 0 && self.has_suspending_holder();
@@ -166,7 +198,8 @@ impl Plan<'_> {
             let task = &self.entries[other].task;
             let waits = task.suspensions > 0 || task.hold > 0 && has_suspending_holder;
             if waits || faulty >> other & 1 == 1 {
-                of.own += self.entries[other].budget as Ticks;
+                of.own +=
+                    self.entries[other].budget as Ticks + self.entries[other].fault_time as Ticks;
             }
         }
         of
@@ -215,7 +248,7 @@ impl Plan<'_> {
     }
 
     /// Why the task of this rank is not protected under the declared values, if it is not.
-    pub(in crate::model) const fn why_unprotected(&self, rank: usize) -> Option<SetError> {
+    pub(crate) const fn why_unprotected(&self, rank: usize) -> Option<SetError> {
         if rank >= self.guaranteed || self.entries[rank].guard.is_protected() {
             return None;
         }

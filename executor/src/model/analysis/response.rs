@@ -20,7 +20,7 @@ pub(in crate::model) struct Recurrence {
     /// still delays it. Otherwise zero.
     pub(in crate::model) tail: Ticks,
     pub(in crate::model) weight: Weight,
-    /// What the executor takes for the jobs of other tasks, unless the weights include that.
+    /// What the executor takes for the jobs of other tasks.
     pub(in crate::model) tolls: Option<Tolls>,
 }
 
@@ -31,7 +31,7 @@ pub(in crate::model) enum Weight {
     FaultFree,
     /// Its `C` with the executor's time in a fault.
     Charged,
-    /// Its budget, as under isolation in a fault.
+    /// Its budget and that time, as under isolation in a fault.
     Budget,
 }
 
@@ -120,18 +120,17 @@ impl Plan<'_> {
                 let entry = &self.entries[rank];
                 let period = entry.task.period;
                 let jobs = (window - 1 + entry.task.jitter as Ticks) / period + 1;
-                sum += match (of.weight, entry.task.suspensions) {
-                    (Weight::FaultFree, 0) => {
-                        // A toll of a whole period is too much already.
-                        let toll = if plain < period { plain } else { period };
-                        let toll = toll * (entry.task.hold == 0) as Ticks;
-                        jobs * (entry.execution as Ticks + toll)
-                    }
-                    (Weight::Charged, 0) => {
-                        let charged = entry.execution as Ticks + entry.fault_time as Ticks;
-                        jobs * if charged < period { charged } else { period }
-                    }
-                    (Weight::Budget, 0) => jobs * entry.budget as Ticks,
+                // No task ahead can take more than all the time, so the sum cannot overflow.
+                let toll = plain * (entry.task.hold == 0) as Ticks;
+                let own = match (of.weight, entry.task.suspensions) {
+                    (Weight::FaultFree, 0) => entry.execution as Ticks,
+                    (Weight::Charged, 0) => entry.in_fault as Ticks,
+                    (Weight::Budget, 0) => entry.budget as Ticks + entry.fault_time as Ticks,
+                    _ => 0,
+                };
+                sum += match entry.task.suspensions {
+                    0 if own + toll <= period => jobs * (own + toll),
+                    0 => jobs * (period + (toll > 0) as Ticks),
                     _ => self.interference(of, rank, time, 0),
                 };
             }
@@ -158,18 +157,18 @@ impl Plan<'_> {
         let blocking = &of.blocking;
         let budgets = matches!(of.weight, Weight::Budget);
         let execution = match of.weight {
-            Weight::Charged => entry.execution as Ticks + entry.fault_time as Ticks,
+            Weight::Charged => entry.in_fault as Ticks,
             Weight::FaultFree | Weight::Budget => entry.execution as Ticks,
         };
         let weight = if !budgets {
             execution + gaps * blocking.per_gap
         } else if task.hold == 0 {
-            entry.budget as Ticks
+            entry.budget as Ticks + entry.fault_time as Ticks
         } else {
             // The budget pays for the stretch in each gap, but not for the holds. If the task may
             // be faulty those include its own, in the middle of which the budget can end.
             let holds = gaps * (blocking.per_gap - blocking.stretch);
-            entry.budget as Ticks + holds
+            entry.budget as Ticks + entry.fault_time as Ticks + holds
         } + extra;
         let weight = if weight < task.period {
             weight

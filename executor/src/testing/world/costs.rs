@@ -8,7 +8,8 @@ use crate::kernel::Kernel;
 use crate::model::config::Config;
 use crate::model::plan::Polled;
 use crate::model::time::Ticks;
-use crate::policy::slot::Phase;
+use crate::sched::pick;
+use crate::sched::slot::Phase;
 use crate::testing::fault::Dice;
 
 /// Interrupt handlers that come as often as they may, and run one after another.
@@ -74,28 +75,31 @@ impl Polls {
         }
     }
 
-    /// The time that passes before the running task's poll.
-    pub(in crate::testing) fn before(&mut self, kernel: &Kernel) -> Ticks {
+    /// The time that passes before the running task's poll: the executor's, and the overhead.
+    pub(in crate::testing) fn before(&mut self, kernel: &Kernel) -> (Ticks, Ticks) {
         let (task, plan) = (kernel.current(), kernel.plan());
         // Only the simulation's own loop has come between.
         let goes_on = self.last == (core::ptr::from_ref(task).addr(), true);
         let Some(slot) = kernel.running_slot() else {
             let declared = plan.find(task.name()).map(|index| plan.entries[index].task);
             let cost = |it| plan.cost_of_poll(&it, Polled::ForWake, false);
-            return self.ticks(declared.filter(|_| !goes_on).map_or(0, cost));
+            return (self.ticks(declared.filter(|_| !goes_on).map_or(0, cost)), 0);
         };
         let (rank, job) = (task.index(), Some(slot.job_number()));
         let why = match slot.phase() {
             // Set-up code is outside the analysis.
-            Phase::Idle => return 0,
+            Phase::Idle => return (0, 0),
             _ if core::mem::replace(&mut self.jobs[rank], job) != job => Polled::ForJob,
-            _ if goes_on => return 0,
+            _ if goes_on => return (0, 0),
             _ if self.was_interrupted[rank] => Polled::ToGoOn,
             _ => Polled::ForWake,
         };
-        let in_fault = kernel.scheduler().is_strained();
+        let in_fault = pick::is_strained(&kernel.scheduler);
         let overhead = plan.config.overhead as Ticks * Ticks::from(why == Polled::ForJob);
-        overhead + self.ticks(plan.cost_of_poll(&slot.entry().task, why, in_fault))
+        (
+            self.ticks(plan.cost_of_poll(&slot.entry.task, why, in_fault)),
+            overhead,
+        )
     }
 
     /// That poll has returned.

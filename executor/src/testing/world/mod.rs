@@ -12,7 +12,7 @@ use core::cell::{Cell, RefCell};
 
 use super::fault::{Dice, Effect, Fault};
 use super::log::Log;
-use crate::jobs::job::Job;
+use crate::api::jobs::job::Job;
 use crate::model::plan::Plan;
 use crate::model::time::Ticks;
 

@@ -5,7 +5,7 @@ use alloc::format;
 use alloc::string::String;
 use alloc::vec::Vec;
 
-use crate::policy::event::EventKind;
+use crate::events::EventKind;
 use crate::trace::format::{VERSION, kind_of};
 
 #[derive(Clone, Copy, PartialEq, Eq)]

@@ -10,7 +10,7 @@ use alloc::vec::Vec;
 
 use super::dump::Dump;
 use super::line::{Happening, Who};
-use crate::policy::event::EventKind;
+use crate::events::EventKind;
 
 /// How many events on each side, of any task and of its own, can vouch for a time.
 const WITNESSES: usize = 4;

@@ -12,7 +12,7 @@ use super::dump::{Dump, Found};
 use super::line::{Line, other_version};
 use super::log::Record;
 use super::plausible::implausible_times;
-use crate::policy::event::EventKind;
+use crate::events::EventKind;
 use crate::trace::error::ParseError;
 use crate::trace::format::MARKER;
 use crate::trace::lanes::nanos;

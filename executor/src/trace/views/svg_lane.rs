@@ -14,7 +14,7 @@ use super::marks::{
     RUNAWAY, SURGE, TAKEN_FROM, TAKING, WAIT,
 };
 use super::pen::{MARGIN, Pen, WIDTH};
-use crate::policy::event::{EventKind, Surge};
+use crate::events::{EventKind, Surge};
 use crate::trace::format::word;
 use crate::trace::lanes::{Interval, Lane, Run, Terms, Trace, millis};
 

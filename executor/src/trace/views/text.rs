@@ -6,7 +6,7 @@ use alloc::string::String;
 use alloc::vec::Vec;
 use core::fmt;
 
-use crate::policy::event::{EventKind, Surge};
+use crate::events::{EventKind, Surge};
 use crate::trace::format::word;
 use crate::trace::lanes::{Interval, Lane, Nanos, Terms, Trace, millis};
 

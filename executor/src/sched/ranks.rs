@@ -1,0 +1,101 @@
+//! A set of tasks, as a bitmap of their ranks.
+//!
+//! It is kept in two words, and each operation touches only one of them. So a set of up to 32 tasks
+//! costs a 32-bit core little more than a single word would.
+
+use core::cell::Cell;
+
+use crate::model::limit::MOST_TASKS;
+
+#[cfg(feature = "large-sets")]
+type Word = u64;
+#[cfg(not(feature = "large-sets"))]
+type Word = u32;
+
+const BITS: usize = Word::BITS as usize;
+const _: () = assert!(MOST_TASKS == 2 * BITS);
+
+/// Stands for no task, and is less urgent than any.
+pub(crate) const NO_RANK: usize = u8::MAX as usize;
+
+#[derive(Debug, Default)]
+pub(crate) struct RankSet([Cell<Word>; 2]);
+
+impl RankSet {
+    #[inline(always)]
+    fn word(&self, rank: usize) -> &Cell<Word> {
+        &self.0[rank / BITS % 2]
+    }
+
+    #[inline(always)]
+    pub(crate) fn insert(&self, rank: usize) {
+        self.word(rank).update(|word| word | 1 << (rank % BITS));
+    }
+
+    #[inline(always)]
+    pub(crate) fn remove(&self, rank: usize) {
+        self.word(rank).update(|word| word & !(1 << (rank % BITS)));
+    }
+
+    #[inline(never)]
+    pub(crate) fn set(&self, rank: usize, is_member: bool) {
+        self.remove(rank);
+        if is_member {
+            self.insert(rank);
+        }
+    }
+
+    #[inline]
+    pub(crate) fn contains(&self, rank: usize) -> bool {
+        self.word(rank).get() >> (rank % BITS) & 1 != 0
+    }
+
+    #[inline(always)]
+    pub(crate) fn is_empty(&self) -> bool {
+        self.0[0].get() | self.0[1].get() == 0
+    }
+
+    /// Returns the most urgent rank, or [`NO_RANK`].
+    #[inline(always)]
+    pub(crate) fn first(&self) -> usize {
+        match (self.0[0].get(), &self.0[1]) {
+            (0, high) if high.get() == 0 => NO_RANK,
+            (0, _) => self.first_from(BITS),
+            (low, _) => low.trailing_zeros() as usize,
+        }
+    }
+
+    /// Returns the most urgent rank that is not before `rank`, or [`NO_RANK`].
+    #[inline(never)]
+    pub(crate) fn first_from(&self, mut rank: usize) -> usize {
+        while let Some(word) = self.0.get(rank / BITS) {
+            match word.get() >> (rank % BITS) {
+                0 => rank = (rank / BITS + 1) * BITS,
+                rest => return rank + rest.trailing_zeros() as usize,
+            }
+        }
+        NO_RANK
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn ranks_come_out_in_order_across_the_words() {
+        let set = RankSet::default();
+        for rank in [127, 0, 64, 7, 63, 80] {
+            set.insert(rank);
+        }
+        set.remove(80);
+        assert!(set.contains(64) && !set.contains(80) && !set.contains(16));
+        let firsts = [1, 8, 64, 65, 128].map(|rank| set.first_from(rank));
+        assert_eq!(firsts, [7, 63, 64, 127, NO_RANK]);
+        for first in [0, 7, 63, 64, 127] {
+            assert_eq!(set.first(), first);
+            set.set(first, false);
+        }
+        assert!(set.is_empty() && set.first() == NO_RANK);
+    }
+}
