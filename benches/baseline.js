@@ -3,8 +3,10 @@
 
 import { execFileSync } from 'node:child_process';
 import { readFileSync, writeFileSync } from 'node:fs';
-import { CONTROL, steady } from './firmware/control.js';
+import { CONTROL, sizes, steady } from './firmware/control.js';
+import { FAULT_TASKS, worstInFault } from './firmware/fault.js';
 import { flash, jobs, ramPerTask, worstLatency, yields } from './firmware/figures.js';
+import { pipeline } from './firmware/pipeline.js';
 
 const FILE = new URL('baseline.json', import.meta.url);
 /** The checkout's path is hashed into symbol names, which moves code about a little. */
@@ -33,7 +35,21 @@ const FIGURES = {
   'control: cycles from an edge, idle': () => CONTROL.control_edge_idle('adm'),
   'control: cycles from an edge, worst': () => CONTROL.control_edge_worst('adm'),
   'control: bytes of flash': () => CONTROL.control_flash('adm'),
+  'control: bytes of flash, default release': () => sizes('adm', 'default', '').flashBytes,
   'control: bytes of static RAM': () => CONTROL.control_ram('adm'),
+  ...Object.fromEntries(
+    FAULT_TASKS.flatMap((tasks) => [
+      [`fault: cycles per job, ${tasks} tasks`, () => worstInFault('job', [tasks])],
+      [`fault: cycles of the longest turn, ${tasks} tasks`, () => worstInFault('turn', [tasks])],
+    ]),
+  ),
+  // The check looks for growth, so these two count the samples that do not get through.
+  'pipeline: outputs late or lost': () => pipeline('adm').due - pipeline('adm').onTime,
+  'pipeline: samples that miss the router': () => pipeline('adm').due - pipeline('adm').routed,
+  'pipeline: cycles per sample': () => pipeline('adm').run.cyclesPerUnit,
+  'pipeline: µs from read to output, worst': () => pipeline('adm').latency,
+  'pipeline: µs of the longest solver job': () => pipeline('adm').solver.micros,
+  'pipeline: cycles per sample, fixed priorities': () => pipeline('dms').run.cyclesPerUnit,
 };
 
 function measure() {

@@ -3,14 +3,17 @@
 
 import { execFileSync } from 'node:child_process';
 import { fileURLToPath } from 'node:url';
+import { describe } from '../examples/rp2040/emulator/drivers/pipeline.js';
 import { checkBaseline, recordBaseline } from './baseline.js';
 import { CONTROL, sizes, steady, swept } from './firmware/control.js';
+import { FAULT_TASKS, FAULT_VARIANTS, fault, worstInFault } from './firmware/fault.js';
 import { busy, closedJob, flash, futureBytes, jobs, latency, ramPerTask, worstLatency, yields } from './firmware/figures.js';
+import { pipeline } from './firmware/pipeline.js';
 
 /** @typedef {import('./firmware/figures.js').Executor} Executor */
 /** @typedef {import('./firmware/control.js').Contender} Contender */
 /** @typedef {import('./firmware/control.js').Variant} Variant */
-/** @typedef {{ unit: string, peer: string, limit: number, measure: () => number[] }} Headline */
+/** @typedef {{ unit: string, peer: string, limit: number, isMinimum?: boolean, measure: () => number[] }} Headline */
 
 /** @type {Map<string, { figure: number, unit: string }> | undefined} */
 let hostFigures;
@@ -48,29 +51,61 @@ const control = (unit, limit, figure) => ({
   measure: () => [figure('adm'), figure('embassy')],
 });
 
-/** Sets adm's cycles per job during a fault beside its own without. @type {(fault: Variant, sound: Variant) => Headline} */
-const duringFault = (fault, sound) => ({
+/** Sets adm's cycles per job during a fault beside its own without. @type {(faulty: Variant, sound: Variant) => Headline} */
+const duringFault = (faulty, sound) => ({
   unit: 'cycles',
   peer: 'adm with no fault',
   limit: 2,
-  measure: () => [fault, sound].map((variant) => steady('adm', 'fast', variant).job),
+  measure: () => [faulty, sound].map((variant) => steady('adm', 'fast', variant).job),
+});
+
+/** Sets the worst figure of the runs in a fault beside a bound. @type {(figure: 'job' | 'turn') => Headline} */
+const besideEndlessLoop = (figure) => ({
+  unit: 'cycles',
+  peer: 'a fixed bound',
+  limit: 1,
+  measure: () => [worstInFault(figure), 3000],
+});
+
+/** @type {(unit: string, limit: number, figure: (figures: ReturnType<typeof pipeline>) => number) => Headline} */
+const inPipeline = (unit, limit, figure) => ({
+  unit,
+  peer: 'embassy, three levels',
+  limit,
+  measure: () => [figure(pipeline('adm')), figure(pipeline('embassy'))],
+});
+
+/** Sets the samples that get this far beside all that were due. @type {(figure: 'onTime' | 'routed') => Headline} */
+const samples = (figure) => ({
+  unit: 'samples',
+  peer: 'all that were due',
+  limit: 1,
+  isMinimum: true,
+  measure: () => [pipeline('adm')[figure], pipeline('adm').due],
 });
 
 /**
- * Each measures adm and then the peer. `limit` is the largest ratio that is acceptable.
+ * Each measures adm and then the peer. `limit` is the largest ratio that is acceptable, or with
+ * `isMinimum` the smallest.
  * A yield counts at the dearer of a background task's and a job's.
  * @type {Record<string, Headline>}
  */
 const HEADLINES = {
-  control_job: control('cycles', 0.9, CONTROL.control_job),
-  control_timer: control('cycles', 0.6, CONTROL.control_timer),
-  control_edge_idle: control('cycles', 1.4, CONTROL.control_edge_idle),
-  control_edge_worst: control('cycles', 1.4, CONTROL.control_edge_worst),
+  control_job: control('cycles', 0.8, CONTROL.control_job),
+  control_timer: control('cycles', 0.3, CONTROL.control_timer),
+  control_edge_idle: control('cycles', 1.3, CONTROL.control_edge_idle),
+  control_edge_worst: control('cycles', 1.35, CONTROL.control_edge_worst),
   control_flash: control('bytes', 2.2, CONTROL.control_flash),
   control_ram: control('bytes', 1.6, CONTROL.control_ram),
   control_job_stuck: duringFault('stuck', ''),
   control_job_runaway: duringFault('runaway', 'busy'),
   control_job_urgent_runaway: duringFault('urgent', 'busy'),
+  fault_job: besideEndlessLoop('job'),
+  fault_turn: besideEndlessLoop('turn'),
+  pipeline_outputs: samples('onTime'),
+  pipeline_routed: samples('routed'),
+  pipeline_latency: inPipeline('µs', 1.25, ({ latency }) => latency),
+  pipeline_solver: inPipeline('µs', 1.9, ({ solver }) => solver.micros),
   job_11: { unit: 'cycles', peer: 'embassy-executor', limit: 0.5, measure: () => [job('alarm'), job('embassy')] },
   job_64: { unit: 'cycles', peer: 'embassy-executor', limit: 0.2, measure: () => [job('alarm', 64), job('embassy', 64)] },
   yield_11: {
@@ -117,11 +152,12 @@ function table(head, rows) {
 function printHeadlines(keys) {
   let allWithin = true;
   const rows = keys.map((key) => {
-    const { unit, peer, limit, measure } = HEADLINES[key];
+    const { unit, peer, limit, isMinimum, measure } = HEADLINES[key];
     const [ours, theirs] = measure();
-    const within = ours <= limit * theirs;
+    const within = isMinimum ? ours >= limit * theirs : ours <= limit * theirs;
     allWithin &&= within;
-    return [key, unit, ours, theirs, peer, (ours / theirs).toFixed(2), `${limit}${within ? '' : ', exceeded'}`];
+    const verdict = isMinimum ? `at least ${limit}${within ? '' : ', missed'}` : `${limit}${within ? '' : ', exceeded'}`;
+    return [key, unit, ours, theirs, peer, (ours / theirs).toFixed(2), verdict];
   });
   table(['key', 'unit', 'adm', 'peer', 'which', 'ratio', 'limit'], rows);
   return allWithin;
@@ -153,6 +189,31 @@ function printControl() {
     );
   }
 }
+
+function printPipeline() {
+  const columns = [pipeline('adm'), pipeline('dms'), pipeline('embassy')];
+  const described = columns.map(describe);
+  table(
+    ['pipeline', 'adm, isolated', 'adm, fixed priorities', 'Embassy, three levels'],
+    [
+      ...described[0].map(([label], row) => [label, ...described.map((rows) => rows[row][1])]),
+      ['cycles per sample, but for the work', ...columns.map(({ run }) => run.cyclesPerUnit)],
+    ],
+  );
+}
+
+function printFault() {
+  table(
+    ['beside an endless loop, opt-level s', ...FAULT_TASKS.map((tasks) => `${tasks} tasks`)],
+    FAULT_VARIANTS.flatMap((variant) => [
+      [`cycles per sound job, ${variant}`, ...FAULT_TASKS.map((tasks) => fault(tasks, variant).job)],
+      [`cycles of the longest turn, ${variant}`, ...FAULT_TASKS.map((tasks) => fault(tasks, variant).turn)],
+    ]),
+  );
+}
+
+/** Gives the keys of one workload's headline figures. @param {string} workload */
+const keysOf = (workload) => Object.keys(HEADLINES).filter((key) => key.startsWith(`${workload}_`));
 
 function printChipDetails() {
   /** @type {Executor[]} */
@@ -198,8 +259,8 @@ function printChipDetails() {
 }
 
 const [option, ...rest] = process.argv.slice(2);
-if (rest.length > 0 || ![undefined, '--json', '--smoke', '--control', '--check', '--record'].includes(option)) {
-  console.error('usage: compare [--json | --smoke | --control | --check | --record]');
+if (rest.length > 0 || ![undefined, '--json', '--smoke', '--control', '--pipeline', '--fault', '--check', '--record'].includes(option)) {
+  console.error('usage: compare [--json | --smoke | --control | --pipeline | --fault | --check | --record]');
   process.exitCode = 2;
 } else if (option === '--json') {
   const entries = Object.entries(HEADLINES).map(([key, { measure }]) => {
@@ -211,6 +272,12 @@ if (rest.length > 0 || ![undefined, '--json', '--smoke', '--control', '--check',
   if (!printHeadlines(['job_11'])) process.exitCode = 1;
 } else if (option === '--control') {
   table(['key', 'adm'], Object.entries(CONTROL).map(([key, figure]) => [key, figure('adm')]));
+} else if (option === '--pipeline') {
+  printPipeline();
+  if (!printHeadlines(keysOf('pipeline'))) process.exitCode = 1;
+} else if (option === '--fault') {
+  printFault();
+  if (!printHeadlines(keysOf('fault'))) process.exitCode = 1;
 } else if (option === '--check') {
   const { rows, within } = checkBaseline();
   table(['RP2040', 'now', 'baseline', ''], rows);
@@ -224,6 +291,8 @@ if (rest.length > 0 || ![undefined, '--json', '--smoke', '--control', '--check',
   const figures = runHost([]);
   printHeadlines(Object.keys(HEADLINES));
   printControl();
+  printPipeline();
+  printFault();
   printChipDetails();
   table(['host', 'figure', 'unit'], [...figures].map(([name, { figure, unit }]) => [name, figure, unit]));
 }

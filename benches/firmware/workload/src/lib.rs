@@ -5,6 +5,7 @@
 #![warn(missing_docs, clippy::undocumented_unsafe_blocks)]
 
 pub mod control;
+pub mod fault;
 
 /// How many tasks there are.
 pub const TASKS: usize = match option_env!("TASKS") {
@@ -66,7 +67,8 @@ pub enum Mark {
     Busy,
     /// A number that only the program knows.
     Fact,
-    /// The start of a job of the control workload, with its task's number.
+    /// The start of a job of the control workload, or the end of one in the run in a fault, with its
+    /// task's number.
     Job,
 }
 
