@@ -49,7 +49,7 @@ pub fn yield_now() -> impl Future<Output = ()> + Send + Unpin {
 pub fn work(time: Duration) -> impl Future<Output = ()> + Send + Unpin {
     let mut left = time.as_ticks();
     poll_fn(move |cx| {
-        left = burn(left, true);
+        left = burn(left, Some(Stop::Burning));
         if left == 0 {
             return Poll::Ready(());
         }

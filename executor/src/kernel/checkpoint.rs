@@ -10,7 +10,6 @@ use super::{Again, Kernel, alarm, clock, contention, current, jobs, step, tasks}
 use crate::model::time::{Span, Ticks};
 use crate::sched::job;
 use crate::sched::pick::{self, Terms};
-use crate::sched::slot::State;
 use crate::sched::stats::MEASURES;
 use crate::task::header::Is;
 use crate::task::platform::{HAS_INTERRUPTS, serve_timers};
@@ -25,6 +24,9 @@ pub(crate) enum Stop {
     Resumed,
     /// In `work`, with time still to burn.
     Burning,
+    /// The same in `busy`, which returns to no other branch and so has no use for a wake.
+    #[cfg_attr(not(all(feature = "preempt", feature = "std")), expect(dead_code))]
+    Busy,
 }
 
 /// The future of one checkpoint.
@@ -68,15 +70,15 @@ pub(crate) fn come_back(waker: &Waker, why: Again) {
     }
 }
 
-/// Burns CPU time. If that is `interruptible`, it stops when the task should give way, and returns
-/// what is left.
-pub(crate) fn burn(time: Ticks, interruptible: bool) -> Ticks {
+/// Burns CPU time. If it has checkpoints `at` all times, it stops when the task should give way, and
+/// returns what is left.
+pub(crate) fn burn(time: Ticks, at: Option<Stop>) -> Ticks {
     let end = current::with(progress).saturating_add(time);
     let mut left = time;
     while left > 0 {
         // A real clock moves by itself.
-        if interruptible {
-            let Some(horizon) = current::with(look_while_burning) else {
+        if let Some(at) = at {
+            let Some(horizon) = current::with(|kernel| look_while_burning(kernel, at)) else {
                 break;
             };
             if current::simulation().is_some() {
@@ -92,9 +94,9 @@ pub(crate) fn burn(time: Ticks, interruptible: bool) -> Ticks {
 }
 
 /// A checkpoint for a task that has time still to burn. It returns what [`look`] does.
-pub(crate) fn look_while_burning(kernel: &Kernel) -> Option<Ticks> {
+pub(crate) fn look_while_burning(kernel: &Kernel, at: Stop) -> Option<Ticks> {
     if !(HAS_INTERRUPTS && kernel.shared.all_clear.load(Relaxed)) {
-        return look(kernel, Stop::Burning);
+        return look(kernel, at);
     }
     if MEASURES {
         clock::end_stretch_now(kernel);
@@ -130,7 +132,7 @@ fn look(kernel: &Kernel, at: Stop) -> Option<Ticks> {
     if !kernel.is_polling() {
         return Some(Ticks::MAX);
     }
-    let task = kernel.current();
+    let (task, is_burning) = (kernel.current(), matches!(at, Stop::Burning | Stop::Busy));
     if HAS_INTERRUPTS {
         kernel.shared.sound_all_clear();
     }
@@ -144,24 +146,21 @@ fn look(kernel: &Kernel, at: Stop) -> Option<Ticks> {
     kernel.poll.has_unclocked_checkpoints.set(false);
     if let Some(slot) = kernel.running_slot() {
         tasks::end_set_up(kernel, slot);
-        if at == Stop::Burning && slot.left.get() <= 0 {
-            slot.state.insert(State::NeedsMore);
-        }
-        job::review(&kernel.scheduler, slot);
+        job::pause(&kernel.scheduler, slot, is_burning);
     }
     let keeps_cpu = keeps_cpu(kernel);
     let is_woken = || kernel.is_ready(task);
     let has_another_branch = || match at {
         Stop::Reached => task.local.flags.take(Is::Crowded) || is_woken(),
         Stop::Burning => is_woken(),
-        Stop::Resumed => false,
+        Stop::Resumed | Stop::Busy => false,
     };
     kernel
         .stretch_from
         .set((kernel.now() as Span).wrapping_sub(stretch));
     if !keeps_cpu || has_another_branch() {
         // Two branches are held. The first to go on will stop again, so that both get a turn.
-        if kernel.has_given_way() && at != Stop::Burning {
+        if kernel.has_given_way() && !is_burning {
             task.local.flags.insert(Is::Crowded);
         }
         kernel.shared.all_clear.store(false, Relaxed);

@@ -50,15 +50,23 @@ fn follow(kernel: &Kernel, task: &TaskHeader) {
     }
 }
 
-/// Ends the run of handoffs. Returns true if there was one, so that a task may have come back.
+/// Ends the run of handoffs.
+#[inline]
+pub(super) fn end_run(kernel: &Kernel) {
+    kernel.handoffs.set(0);
+    recall(kernel);
+}
+
+/// No task is ready. Returns true if some had been set aside, and have now come back.
 #[inline(always)]
-pub(super) fn end_run(kernel: &Kernel) -> bool {
-    let was_running = kernel.handoffs.get() > 0;
-    if was_running {
-        kernel.handoffs.set(0);
-        recall(kernel);
+pub(super) fn has_set_aside(kernel: &Kernel) -> bool {
+    if kernel.handoffs.get() == 0 {
+        return false;
     }
-    was_running
+    let has_any = !kernel.scheduler.set_aside.is_empty();
+    kernel.handoffs.update(|run| run * u16::from(has_any));
+    recall(kernel);
+    has_any
 }
 
 /// Brings back the tasks that have been set aside.

@@ -174,6 +174,10 @@ pub(crate) fn listen(kernel: &Kernel, has_data: bool) -> Listening {
 #[inline]
 fn may_have_rival(kernel: &Kernel, slot: &Slot) -> bool {
     let (scheduler, now) = (&kernel.scheduler, kernel.port.low_ticks());
+    // If the executor has been in at this very instant, a new stretch is just beginning.
+    if kernel.poll.has_unclocked_checkpoints.get() && kernel.stretch_from.get() == now {
+        return false;
+    }
     let elapsed = now.wrapping_sub(kernel.now() as Span);
     let is_overdrawn = elapsed.saturating_sub(kernel.pardon.get()) as isize > slot.left.get();
     kernel.shared.has_wake_up_to(slot.rank())

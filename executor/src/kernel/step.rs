@@ -48,7 +48,7 @@ pub(crate) fn step(
     };
     let previous = kernel.slot.get();
     let Some((task, slot)) = take_runner(kernel, pick) else {
-        return if contention::end_run(kernel) {
+        return if contention::has_set_aside(kernel) {
             Step::Served
         } else {
             Step::Idle

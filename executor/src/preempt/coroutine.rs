@@ -20,7 +20,7 @@ use super::stack::conclude;
 use crate::api::spawn::heap;
 use crate::api::spawn::join::JoinHandle;
 use crate::api::spawn::request::{Request, SpawnError, SpawnErrorKind};
-use crate::kernel::checkpoint::burn;
+use crate::kernel::checkpoint::{Stop, burn};
 use crate::kernel::current;
 use crate::model::time::Ticks;
 use crate::task::header::TaskHeader;
@@ -128,7 +128,7 @@ pub(crate) fn busy(mut time: Ticks) -> bool {
     // SAFETY: it is set only while its coroutine runs, and lives on that coroutine's stack.
     let yielder = unsafe { &*yielder };
     loop {
-        time = burn(time, true);
+        time = burn(time, Some(Stop::Busy));
         if time == 0 {
             return true;
         }

@@ -27,5 +27,5 @@ pub fn busy(time: Duration) {
     if context::busy(time.as_ticks()) {
         return;
     }
-    burn(time.as_ticks(), false);
+    burn(time.as_ticks(), None);
 }

@@ -251,14 +251,22 @@ fn could_sleep_on_lenders(scheduler: &Scheduler, slot: &Slot, owner: &Slot) -> b
 fn share_free_time(scheduler: &Scheduler, leftover: bool, floor: u32) -> Pick {
     let first = |queue| scheduler.next_in(scheduler.queue(queue), 0);
     let mut chosen = first_in_free_time(scheduler, floor, false);
-    let mut is_behind = chosen.is_some_and(|slot| leftover && is_late(scheduler, slot));
+    let mut is_behind = chosen.is_some_and(|slot| is_late(scheduler, slot));
     if chosen.is_none() && !leftover {
         chosen = first(Queue::Throttled);
     }
-    if chosen.is_none() {
-        chosen = first(Queue::Contained);
-        is_behind = leftover && chosen.is_some();
+    // A contained task goes by rank among the other runaways, and after everyone else.
+    if let Some(contained) = first(Queue::Contained)
+        && chosen.is_none_or(|slot| slot.rank() > contained.rank() && is_runaway(scheduler, slot))
+    {
+        (chosen, is_behind) = (
+            first(Queue::Throttled)
+                .filter(|_| !leftover)
+                .or(Some(contained)),
+            true,
+        );
     }
+    is_behind &= leftover;
     if is_behind && scheduler.late_turns.must_late_jobs_wait(scheduler) {
         chosen = first_in_free_time(scheduler, self::floor(scheduler, true), true);
     }
@@ -284,12 +292,17 @@ fn first_in_free_time(
         if skips_late_jobs && is_late(scheduler, slot) {
             continue;
         }
-        if queue::excess(scheduler, slot) < slot.entry.task.allowed_excess().max(1) {
+        if !is_runaway(scheduler, slot) {
             return Some(slot);
         }
         runaway = runaway.or(Some(slot));
     }
     runaway
+}
+
+#[inline(never)]
+fn is_runaway(scheduler: &Scheduler, slot: &Slot) -> bool {
+    queue::excess(scheduler, slot) >= slot.entry.task.allowed_excess().max(1)
 }
 
 /// A task that overruns between its jobs counts as late too.

@@ -195,6 +195,12 @@ pub(crate) fn charge(scheduler: &Scheduler, slot: &'static Slot, time: Span, cpu
     } else {
         pay(scheduler, Some(slot), time, cpu);
     }
+    judge(scheduler, slot, time);
+}
+
+/// The task's `used` has just grown by `time`, which may have taken it past its WCET.
+#[inline(always)]
+pub(super) fn judge(scheduler: &Scheduler, slot: &'static Slot, time: Span) {
     if slot.used.get() > slot.entry.cpu_limit {
         overrun(scheduler, slot, time);
     }

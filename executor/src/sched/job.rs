@@ -43,6 +43,19 @@ pub(crate) fn settle_mid_poll(scheduler: &Scheduler, slot: &'static Slot, outcom
     review(scheduler, slot);
 }
 
+/// The running task has been charged up to a checkpoint, at which it may be known to need more time.
+pub(crate) fn pause(scheduler: &Scheduler, slot: &'static Slot, needs_more: bool) {
+    if let Some(drops) = scheduler.rules.drops {
+        (drops.drop_due)(scheduler, slot);
+    }
+    review(scheduler, slot);
+    // This comes after shedding and grants, either of which would give the task credit again.
+    if needs_more && account::has_credit(slot) {
+        slot.state.insert(State::NeedsMore);
+        review(scheduler, slot);
+    }
+}
+
 /// The task has gone to wait for its event, or for something in the middle of its job.
 #[inline(never)]
 fn wait(scheduler: &Scheduler, slot: &'static Slot, outcome: Outcome) {
@@ -296,14 +309,18 @@ fn withdraw(scheduler: &Scheduler, slot: &'static Slot) {
             .late
             .update(|late| late.saturating_sub(missed));
         slot.traits.insert(Trait::WokenInVain);
-        if let Memo::Before { used, age } = slot.memo.get() {
-            slot.used.update(|now| now + used);
-            slot.arrival.update(|at| at - age as Ticks);
-        }
     }
-    slot.phase.set(Phase::Idle);
+    let was_tentative = slot.phase.replace(Phase::Idle) == Phase::Tentative;
     scheduler.emit(EventKind::Withdrawn, slot);
     account::close(scheduler, slot);
+    if let (true, Memo::Before { used, age }) = (was_tentative, slot.memo.get()) {
+        // Its time adds to what the task had had in the same period.
+        let own = slot.used.replace(slot.used.get() + used);
+        slot.arrival.update(|at| at - age as Ticks);
+        if !slot.marks.has(Mark::Overran) {
+            account::judge(scheduler, slot, own);
+        }
+    }
 }
 
 /// Starts a periodic task's releases.

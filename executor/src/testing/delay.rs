@@ -6,7 +6,7 @@ use super::simulation::VirtualTime;
 use super::world::Extra;
 use crate::api::jobs::job::Job;
 use crate::events::Surge;
-use crate::kernel::checkpoint::{burn, look_while_burning};
+use crate::kernel::checkpoint::{Stop, burn, look_while_burning};
 use crate::kernel::{current, jobs};
 use crate::sched::slot::Source;
 use crate::task::header::Is;
@@ -59,16 +59,16 @@ impl Extra {
     /// Burns the time until the task should give way. Gives whether the job's code can run now.
     /// It begins with a checkpoint, unless its first stretch `is_under_way`.
     fn burn(&mut self, mut is_under_way: bool) -> bool {
-        let gives_way = || current::with(look_while_burning).is_none();
+        let gives_way = || current::with(|it| look_while_burning(it, Stop::Burning)).is_none();
         if self.stretch == 0 {
-            self.time = burn(self.time, true);
+            self.time = burn(self.time, Some(Stop::Burning));
         }
         while self.time > 0 {
             if self.stretch == 0 || !core::mem::take(&mut is_under_way) && gives_way() {
                 return false;
             }
             let stretch = self.stretch.min(self.time);
-            burn(stretch, false);
+            burn(stretch, None);
             self.time -= stretch;
         }
         self.is_whole_job || !gives_way()

@@ -150,7 +150,7 @@ impl Sim {
             return 0;
         };
         self.time.has_paid_for_poll.set(turn + overhead > 0);
-        burn(turn + overhead, false);
+        burn(turn + overhead, None);
         span(overhead)
     }
 

@@ -69,6 +69,15 @@ impl Task {
         self.excess >= self.allowance.max(1)
     }
 
+    fn is_contained(&self) -> bool {
+        self.excess
+            >= if self.allowance > 0 {
+                self.allowance
+            } else {
+                self.deadline
+            }
+    }
+
     /// Sheds, grants and closes.
     fn catch_up(&mut self, now: u64, ends: &mut [Option<u64>]) {
         let is_shed = |job: &mut Job| self.shed_after.is_some_and(|age| now >= job.arrival + age);
@@ -118,7 +127,7 @@ fn choose(tasks: &mut [Task], now: u64) -> Option<usize> {
     };
     let can_borrow = |&rank: &usize| {
         let lends = |it: &Task| it.cost < tasks[rank].claim() || it.lent < it.tolerance;
-        rank < owner && tasks[owner..].iter().all(lends)
+        rank < owner && !tasks[rank].is_contained() && tasks[owner..].iter().all(lends)
     };
     let runner = if tasks[owner].cost < floor {
         able.next()
