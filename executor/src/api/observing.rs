@@ -7,7 +7,6 @@ use crate::model::error::SetError;
 use crate::model::task::Task;
 use crate::model::value::Value;
 use crate::rules::values;
-use crate::sched::ranks::NO_RANK;
 use crate::sched::stats::Stats;
 use crate::sched::window;
 
@@ -23,10 +22,10 @@ pub fn on_event(detail: Detail, hook: impl FnMut(&Event) + Send + 'static) {
     let hook = store_hook(hook);
     let _replaced = current::with(|kernel| {
         let scheduler = &kernel.scheduler;
-        let hears_arrivals = TRACES || detail == Detail::All;
         scheduler
-            .always_heeds
-            .set(if hears_arrivals { NO_RANK as u8 } else { 0 });
+            .hears_arrivals
+            .set(TRACES || detail == Detail::All);
+        scheduler.is_contested.set(true);
         window::observe(scheduler, detail);
         kernel.decide_again();
         scheduler.observers.replace_hook(detail, hook)

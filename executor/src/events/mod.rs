@@ -5,7 +5,7 @@ mod hook;
 #[cfg(feature = "tracing")]
 mod tracing;
 
-use core::cell::{Cell, RefCell};
+use core::cell::RefCell;
 
 pub use event::{Detail, Event, EventKind, Mode, Surge};
 pub(crate) use hook::{Hook, store_hook};
@@ -18,14 +18,11 @@ pub(crate) const TRACES: bool = cfg!(feature = "tracing");
 pub(crate) trait Log {
     /// Returns the place for the next event. Passing the event instead would copy it while it is
     /// still being written, which stalls a processor.
-    fn next_event(&self) -> &Cell<Event>;
+    fn next_event(&self) -> &core::cell::Cell<Event>;
 }
 
 /// Everyone who hears one executor's events.
-#[repr(C)]
 pub(crate) struct Observers {
-    wants_alerts: Cell<bool>,
-    wants_all: Cell<bool>,
     hook: RefCell<Option<(Detail, Hook)>>,
     #[cfg(feature = "std")]
     pub(crate) log: core::cell::OnceCell<alloc::rc::Rc<dyn Log>>,
@@ -35,33 +32,10 @@ impl Observers {
     #[inline]
     pub(crate) fn new() -> Self {
         Self {
-            wants_alerts: Cell::new(TRACES),
-            wants_all: Cell::new(TRACES),
             hook: RefCell::new(None),
             #[cfg(feature = "std")]
             log: core::cell::OnceCell::new(),
         }
-    }
-
-    /// Whether anyone listens for this kind of event.
-    #[inline(always)]
-    pub(crate) fn want(&self, kind: EventKind) -> bool {
-        match kind.is_alert() {
-            true => self.wants_alerts.get(),
-            false => self.wants_all.get(),
-        }
-    }
-
-    /// Whether anyone listens at all.
-    #[inline(always)]
-    pub(crate) fn exist(&self) -> bool {
-        self.wants_alerts.get()
-    }
-
-    /// Asks for events of this detail from now on.
-    pub(crate) fn listen(&self, detail: Detail) {
-        self.wants_alerts.set(true);
-        self.wants_all.update(|all| all || detail == Detail::All);
     }
 
     /// Returns the hook that this one replaces.

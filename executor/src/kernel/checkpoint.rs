@@ -6,10 +6,11 @@ use core::ptr;
 use core::sync::atomic::Ordering::Relaxed;
 use core::task::{Context, Poll, Waker};
 
+use super::state::Note;
 use super::{Again, Kernel, alarm, clock, contention, current, jobs, step, tasks};
 use crate::model::time::{Span, Ticks};
 use crate::sched::job;
-use crate::sched::pick::{self, Terms};
+use crate::sched::pick::{self, Next, Terms};
 use crate::sched::stats::MEASURES;
 use crate::task::header::Is;
 use crate::task::platform::{HAS_INTERRUPTS, serve_timers};
@@ -137,13 +138,14 @@ fn look(kernel: &Kernel, at: Stop) -> Option<Ticks> {
         kernel.shared.sound_all_clear();
     }
     if kernel.shared.has_wakes() {
+        clock::pardon(kernel);
         clock::pardon_wakes(kernel);
         contention::recall(kernel);
     }
     clock::charge(kernel);
     jobs::settle_listener(kernel);
     let stretch = clock::stretch(kernel);
-    kernel.poll.has_unclocked_checkpoints.set(false);
+    kernel.poll.notes.remove(Note::UnclockedCheckpoints);
     if let Some(slot) = kernel.running_slot() {
         tasks::end_set_up(kernel, slot);
         job::pause(&kernel.scheduler, slot, is_burning);
@@ -171,8 +173,8 @@ fn look(kernel: &Kernel, at: Stop) -> Option<Ticks> {
     kernel.shared.clear_probe();
     let due = horizon(kernel, |kernel| kernel.stretch_from.set(end_look(kernel)));
     alarm::set(kernel, kernel.port, due);
-    kernel.poll.has_asked.set(false);
-    kernel.poll.has_unclocked_checkpoints.set(true);
+    kernel.poll.notes.remove(Note::Asked);
+    kernel.poll.notes.insert(Note::UnclockedCheckpoints);
     Some(due)
 }
 
@@ -182,14 +184,13 @@ fn end_look(kernel: &Kernel) -> Span {
     if !HAS_INTERRUPTS {
         return kernel.now() as Span;
     }
-    kernel.is_counted.set(!kernel.pays_for_decisions());
-    clock::begin_own_time(kernel, kernel.port)
+    clock::begin_own_time(kernel, !kernel.pays_for_decisions())
 }
 
 /// Returns until when the last decision holds, for a task whose own time begins in `begin`.
 #[inline(always)]
 fn horizon(kernel: &Kernel, begin: impl FnOnce(&Kernel)) -> Ticks {
-    let horizon = pick::horizon(&kernel.scheduler, kernel.heeds.get(), kernel.running_slot());
+    let horizon = pick::horizon(&kernel.scheduler, kernel.running_slot());
     begin(kernel);
     match horizon.own_time.checked_add(kernel.pardon.get()) {
         Some(time) if time < Span::MAX => horizon.at.min(kernel.now() + time as Ticks),
@@ -204,26 +205,26 @@ fn keeps_cpu(kernel: &Kernel) -> bool {
     if (kernel.simulation()).is_some_and(|it| it.look(task) <= kernel.now()) {
         return false;
     }
-    let is_in_background = kernel.running_slot().is_none();
-    let background = || is_in_background || kernel.background.front().is_some();
-    let pick = loop {
-        if let Some(pick) = step::decide(kernel, kernel.port, background) {
-            break pick;
+    let (scheduler, is_in_background) = (&kernel.scheduler, kernel.running_slot().is_none());
+    let terms = scheduler.terms.get();
+    let is_chosen = loop {
+        match step::decide(kernel, kernel.port, is_in_background) {
+            Next::Owner(slot) | Next::Chosen(slot) => {
+                break step::runner(kernel, slot).is_some_and(|runner| ptr::eq(runner, task));
+            }
+            Next::Nobody => break is_in_background,
+            Next::Again => {}
         }
-    };
-    let is_chosen = match pick.slot {
-        Some(slot) => step::runner(kernel, slot).is_some_and(|runner| ptr::eq(runner, task)),
-        None => is_in_background,
     };
     let kind = |terms| match terms {
         Terms::Own | Terms::Hold(_) | Terms::Nobody => Terms::Own,
         Terms::Borrow(_) | Terms::Free => Terms::Free,
         Terms::Take(owner) => Terms::Take(owner),
     };
-    let keeps_cpu = is_chosen && kind(pick.terms) == kind(kernel.scheduler.terms.get());
-    if keeps_cpu {
-        kernel.scheduler.terms.set(pick.terms);
-        kernel.heeds.set(pick.heeds);
+    let keeps_cpu = is_chosen && kind(scheduler.terms.get()) == kind(terms);
+    if !keeps_cpu {
+        // The rest of the stretch is paid for by whoever paid when it began.
+        scheduler.terms.set(terms);
     }
     keeps_cpu
 }
@@ -235,7 +236,7 @@ pub(crate) fn stand_by_to_preempt(kernel: &Kernel) -> bool {
     // New periodic tasks wait for one another's set-up code, so no alarm may be there to end it.
     const LONGEST_SET_UP: Ticks = crate::model::time::ms(1).as_ticks();
     let mut due = horizon(kernel, |kernel| {
-        _ = clock::begin_own_time(kernel, kernel.port)
+        _ = clock::begin_own_time(kernel, !kernel.poll.notes.has(Note::Uncounted))
     });
     if !kernel.scheduler.unstarted.is_empty() {
         due = due.min(kernel.now() + LONGEST_SET_UP);

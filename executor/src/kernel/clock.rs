@@ -12,13 +12,14 @@ use core::hint::cold_path;
 
 use adm_timer::Port;
 
+use super::state::Note;
 use super::{Kernel, measure};
 use crate::events::{EventKind, Surge};
 use crate::model::time::{Span, Ticks, span};
-use crate::sched::account;
 use crate::sched::pick::Terms;
 use crate::sched::slot::Slot;
 use crate::sched::stats::MEASURES;
+use crate::sched::{account, job};
 use crate::task::platform::HAS_INTERRUPTS;
 
 /// Moves the time on, and charges no one.
@@ -50,43 +51,54 @@ pub(crate) fn start(kernel: &Kernel) {
         .for_each(|it| it.since.set(kernel.now()));
 }
 
-/// The task of this slot is about to be polled, after the `previous` one.
+/// The running task is about to be polled, after the `previous` one.
 #[inline(always)]
-pub(super) fn begin_poll(
-    kernel: &Kernel,
-    port: &dyn Port,
-    slot: Option<&'static Slot>,
-    previous: Option<&Slot>,
-) {
-    let turns = slot.map_or(1, |slot| {
-        slot.turns.replace(slot.turns.get().saturating_sub(1))
+pub(super) fn begin_poll(kernel: &Kernel, port: &dyn Port, previous: Option<&Slot>) {
+    // On a host a whole turn takes less than a reading of the clock, unless an observer runs in it.
+    let is_slow =
+        HAS_INTERRUPTS || kernel.scheduler.wants_alerts.get() || kernel.simulation().is_some();
+    let Some(slot) = kernel.running_slot() else {
+        // The main future may have yet to start the clock.
+        let is_timed = is_slow && kernel.now() > 0;
+        return kernel.stretch_from.set(if is_timed {
+            port.low_ticks()
+        } else {
+            kernel.now() as Span
+        });
+    };
+    kernel.stretch_from.set(if is_slow {
+        port.low_ticks()
+    } else {
+        kernel.now() as Span
     });
-    kernel.is_counted.set(turns > 0);
-    kernel.stretch_from.set(begin_own_time(kernel, port));
-    if (turns == 0 || kernel.scheduler.terms.get() != Terms::Own)
-        && let (Some(slot), Some(previous)) = (slot, previous)
-        && !core::ptr::eq(slot, previous)
+    match slot.turns.get().checked_sub(1) {
+        Some(turns) => slot.turns.set(turns),
+        None => kernel.poll.notes.insert(Note::Uncounted),
+    }
+    if kernel.poll.notes.bits() != 0
+        && let Some(previous) = previous.filter(|&it| !core::ptr::eq(it, slot))
     {
         pay_for_switch(kernel, slot, previous);
     }
 }
 
-/// The running task's code begins or goes on now. Returns the low bits of that time.
+/// Works out the pardon of the poll that is under way, unless that has been done. The time must be that
+/// of the last charge, or of the decision.
 #[inline(always)]
-pub(super) fn begin_own_time(kernel: &Kernel, port: &dyn Port) -> Span {
-    // On a host a whole turn takes less than a reading of the clock, unless an observer runs in it.
-    let is_slow =
-        HAS_INTERRUPTS || kernel.scheduler.observers.exist() || kernel.simulation().is_some();
-    // The main future may have yet to start the clock.
-    let is_timed = is_slow && (kernel.running_slot().is_some() || kernel.now() > 0);
-    let now = if is_timed {
-        port.low_ticks()
-    } else {
-        kernel.now() as Span
-    };
-    let lead = now.wrapping_sub(kernel.now() as Span);
+fn find_pardon(kernel: &Kernel, then: Span) {
+    if kernel.poll.notes.raise(Note::Charged) {
+        let is_counted = !kernel.poll.notes.has(Note::Uncounted);
+        grant_pardon(
+            kernel,
+            kernel.stretch_from.get().wrapping_sub(then),
+            is_counted,
+        );
+    }
+}
+
+#[inline(always)]
+fn grant_pardon(kernel: &Kernel, lead: Span, is_counted: bool) {
     kernel.lead.set(lead);
-    let is_counted = kernel.is_counted.get();
     kernel
         .pardon
         .set(if is_counted { lead + slop(kernel) } else { 0 });
@@ -94,12 +106,26 @@ pub(super) fn begin_own_time(kernel: &Kernel, port: &dyn Port) -> Span {
         .unmeasured
         .iter()
         .for_each(|it| it.set(if is_counted { lead } else { 0 }));
+}
+
+/// Returns how much of the time since the last charge is not the running task's own.
+#[inline(never)]
+pub(super) fn pardon(kernel: &Kernel) -> Span {
+    find_pardon(kernel, kernel.now() as Span);
+    kernel.pardon.get()
+}
+
+/// The executor has been in, and the running task's code goes on now. Returns the low bits of that time.
+pub(super) fn begin_own_time(kernel: &Kernel, is_counted: bool) -> Span {
+    let now = kernel.port.low_ticks();
+    kernel.poll.notes.insert(Note::Charged);
+    grant_pardon(kernel, now.wrapping_sub(kernel.now() as Span), is_counted);
     now
 }
 
 /// This much of the time before the running task's poll was its own.
 pub(super) fn count_as_own(kernel: &Kernel, time: Span) {
-    kernel.pardon.update(|pardon| pardon.saturating_sub(time));
+    kernel.pardon.set(pardon(kernel).saturating_sub(time));
     kernel.stretch_from.update(|from| from.wrapping_sub(time));
     kernel
         .unmeasured
@@ -133,12 +159,13 @@ fn price(kernel: &Kernel, declared: Span) -> Span {
 #[inline(never)]
 fn pay_for_switch(kernel: &Kernel, slot: &'static Slot, previous: &Slot) {
     let (scheduler, digest) = (&kernel.scheduler, kernel.plan().digest);
+    pardon(kernel);
     let time = if previous.is_ready() {
         price(kernel, digest.switch)
     } else {
         digest.wake
     };
-    if !kernel.is_counted.get() {
+    if kernel.poll.notes.has(Note::Uncounted) {
         slot.counters.note_job_time(time);
         account::charge(scheduler, slot, time, time);
     } else if matches!(scheduler.terms.get(), Terms::Borrow(_) | Terms::Take(_)) {
@@ -146,13 +173,36 @@ fn pay_for_switch(kernel: &Kernel, slot: &'static Slot, previous: &Slot) {
     }
 }
 
-/// The running task's poll has returned by `now`.
+/// The running task's poll has ended its job after this much `cpu` time. Returns true if it has been
+/// charged and settled. Such a job is within its limits with no pardon at all.
 #[inline(always)]
-pub(super) fn end_poll(kernel: &Kernel, now: Ticks) {
+pub(super) fn end_job_in_order(kernel: &Kernel, cpu: Span) -> bool {
+    let Some(slot) = kernel.running_slot() else {
+        return false;
+    };
+    let time = (kernel.now() as Span).wrapping_sub(kernel.stretch_from.get());
+    let stretch = if kernel.is_preemptible() { 0 } else { time };
+    if stretch > slot.entry.stretch_limit
+        || !job::end_in_order(&kernel.scheduler, slot, kernel.poll.outcome.get(), time)
+    {
+        return false;
+    }
+    slot.counters.cpu.update(|total| total + cpu as Ticks);
+    slot.counters.note_stretch(stretch);
+    let task = kernel.current();
+    task.with_meter(|meter| meter.clock = meter.clock.wrapping_add(time));
+    task.local.handoffs.set(0);
+    true
+}
+
+/// Charges the running task, whose poll has returned after this much `cpu` time.
+#[inline(always)]
+pub(super) fn end_poll(kernel: &Kernel, cpu: Span) {
+    find_pardon(kernel, (kernel.now() as Span).wrapping_sub(cpu));
     if kernel.shared.has_wakes() {
         pardon_wakes(kernel);
     }
-    charge_to(kernel, now);
+    charge_for(kernel, cpu);
     end_stretch(kernel);
 }
 
@@ -161,7 +211,8 @@ pub(super) fn end_poll(kernel: &Kernel, now: Ticks) {
 #[inline(never)]
 pub(super) fn pardon_wakes(kernel: &Kernel) {
     if kernel.simulation().is_none() {
-        let time = price(kernel, kernel.plan().digest.wake).saturating_mul(kernel.shared.wakes());
+        // A product that wraps would only pardon less.
+        let time = price(kernel, kernel.plan().digest.wake).wrapping_mul(kernel.shared.wakes());
         kernel.pardon.update(|pardon| pardon.saturating_add(time));
     }
 }
@@ -169,8 +220,11 @@ pub(super) fn pardon_wakes(kernel: &Kernel) {
 /// Reads the clock, and charges the running task up to it.
 #[inline(never)]
 pub(crate) fn charge(kernel: &Kernel) {
-    let cpu = charge_to(kernel, kernel.clock());
-    kernel.pardon.update(|pardon| pardon.saturating_sub(cpu));
+    let (pardon, before) = (pardon(kernel), kernel.now());
+    skip(kernel);
+    let cpu = kernel.scheduler.age(before).min(Span::MAX / 2);
+    charge_for(kernel, cpu);
+    kernel.pardon.set(pardon.saturating_sub(cpu));
 }
 
 /// The same, if a poll is under way.
@@ -181,11 +235,9 @@ pub(crate) fn charge_if_polling(kernel: &Kernel) {
     }
 }
 
-/// Returns the CPU time that it has charged for.
 #[inline(always)]
-fn charge_to(kernel: &Kernel, now: Ticks) -> Span {
+fn charge_for(kernel: &Kernel, cpu: Span) {
     let scheduler = &kernel.scheduler;
-    let cpu = scheduler.move_to(now);
     let own = cpu.saturating_sub(kernel.pardon.get());
     measure::count_time(kernel, cpu, own);
     match kernel.running_slot() {
@@ -201,12 +253,11 @@ fn charge_to(kernel: &Kernel, now: Ticks) -> Span {
             }
         }
     }
-    cpu
 }
 
 /// Returns how much of its own time the running task has had since it was last charged.
 pub(crate) fn uncharged(kernel: &Kernel) -> Span {
-    span(kernel.clock() - kernel.now()).saturating_sub(kernel.pardon.get())
+    span(kernel.clock() - kernel.now()).saturating_sub(pardon(kernel))
 }
 
 /// A clock that runs only while the running task does. Background tasks share one.
@@ -221,7 +272,7 @@ pub(super) fn cpu_time(kernel: &Kernel) -> Ticks {
 #[inline(always)]
 pub(super) fn stretch(kernel: &Kernel) -> Span {
     let length = (kernel.now() as Span).wrapping_sub(kernel.stretch_from.get());
-    if HAS_INTERRUPTS && !MEASURES && kernel.poll.has_unclocked_checkpoints.get() {
+    if HAS_INTERRUPTS && !MEASURES && kernel.poll.notes.has(Note::UnclockedCheckpoints) {
         cold_path();
         // All that is known is that no checkpoint has come since the alarm.
         return length.min(kernel.scheduler.age(kernel.alarm.get()));
@@ -242,7 +293,7 @@ pub(super) fn end_stretch(kernel: &Kernel) {
 pub(super) fn begin_next_stretch(kernel: &Kernel) {
     end_stretch(kernel);
     kernel.stretch_from.set(kernel.now() as Span);
-    kernel.poll.has_unclocked_checkpoints.set(false);
+    kernel.poll.notes.remove(Note::UnclockedCheckpoints);
     kernel.shared.clear_probe();
 }
 

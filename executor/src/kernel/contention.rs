@@ -25,7 +25,7 @@ const FREE_HANDOFFS: u16 = 1000;
 #[inline(always)]
 pub(super) fn watch(kernel: &Kernel, task: &TaskHeader) {
     let is_handing_off = cfg!(feature = "preempt") && task.is(Is::HandingOff);
-    if kernel.shared.has_wakes() || kernel.handoffs.get() > 0 || is_handing_off {
+    if kernel.shared.has_wakes() || kernel.poll.follows_handoffs.get() || is_handing_off {
         return follow(kernel, task);
     }
     task.local.handoffs.set(0);
@@ -54,18 +54,25 @@ fn follow(kernel: &Kernel, task: &TaskHeader) {
 #[inline]
 pub(super) fn end_run(kernel: &Kernel) {
     kernel.handoffs.set(0);
-    recall(kernel);
+    if kernel.poll.follows_handoffs.replace(false) {
+        recall(kernel);
+    }
 }
 
 /// No task is ready. Returns true if some had been set aside, and have now come back.
 #[inline(always)]
 pub(super) fn has_set_aside(kernel: &Kernel) -> bool {
-    if kernel.handoffs.get() == 0 {
-        return false;
-    }
+    kernel.poll.follows_handoffs.get() && recall_or_end_run(kernel)
+}
+
+#[inline(never)]
+fn recall_or_end_run(kernel: &Kernel) -> bool {
     let has_any = !kernel.scheduler.set_aside.is_empty();
-    kernel.handoffs.update(|run| run * u16::from(has_any));
-    recall(kernel);
+    if has_any {
+        recall(kernel)
+    } else {
+        end_run(kernel)
+    }
     has_any
 }
 
@@ -94,6 +101,7 @@ fn count_handoff(kernel: &Kernel, task: &TaskHeader) {
         .handoffs
         .set(before.saturating_add(u8::from(run > 0)));
     kernel.handoffs.set(run.saturating_add(1));
+    kernel.poll.follows_handoffs.set(true);
     if task.local.handoffs.get() < HANDOFFS {
         return recall(kernel);
     }

@@ -66,7 +66,7 @@ impl<'a> InUse<'a> {
 
     /// Leaves the kernel free for the length of a call.
     #[inline(always)]
-    pub(super) fn lend<R>(&self, call: impl FnOnce() -> R) -> R {
+    pub(crate) fn lend<R>(&self, call: impl FnOnce() -> R) -> R {
         self.kernel.open_to.store(self.level, Ordering::Relaxed);
         let result = call();
         self.kernel.open_to.store(NO_ONE, Ordering::Relaxed);
@@ -118,6 +118,13 @@ pub(crate) fn try_with<R>(call: impl FnOnce(&Kernel) -> R) -> Option<R> {
     let kernel = own()?;
     let _held_off = HeldOff::new(kernel.shared);
     Some(call(&InUse::new(kernel)))
+}
+
+/// As [`try_with`], for a `call` that runs no foreign code, and so need not mark the kernel as in use.
+/// The caller holds preemption off.
+#[inline(always)]
+pub(crate) fn glance<R>(call: impl FnOnce(&Kernel) -> Option<R>) -> Option<R> {
+    call(own()?)
 }
 
 /// As [`try_with`], for calls that make sense only in a task.

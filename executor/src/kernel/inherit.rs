@@ -27,7 +27,8 @@ pub(crate) fn wait_for(kernel: &Kernel, holder: &'static TaskHeader, waker: &Wak
     if let Some(slot) = kernel.running_slot() {
         slot.state.insert(State::Blocked);
         slot.state.insert(State::Troubled);
-        kernel.blocked.insert(slot.rank());
+        kernel.scheduler.blocked.insert(slot.rank());
+        kernel.scheduler.is_contested.set(true);
         kernel.inheritance.set(Some(&INHERITANCE));
     }
 }
@@ -45,7 +46,7 @@ pub(crate) fn end_wait(kernel: &Kernel) {
 
 /// Whether the running task has just woken a more urgent one that was waiting for it.
 pub(crate) fn has_woken_a_waiter(kernel: &Kernel) -> bool {
-    let waiters = kernel.scheduler.each(&kernel.blocked);
+    let waiters = kernel.scheduler.each(&kernel.scheduler.blocked);
     let more_urgent = waiters.take_while(|slot| slot.rank() < kernel.current().index());
     more_urgent
         .filter_map(|slot| kernel.header(slot.rank()))
@@ -59,12 +60,11 @@ pub(crate) fn has_woken_a_waiter(kernel: &Kernel) -> bool {
 /// Tells the scheduler, before a decision, which waiters have a holder that can run for them.
 fn follow(kernel: &Kernel) {
     let scheduler = &kernel.scheduler;
-    for slot in scheduler.each(&kernel.blocked) {
+    for slot in scheduler.each(&kernel.scheduler.blocked) {
         if !slot.state.has(State::Blocked) {
-            kernel.blocked.remove(slot.rank());
+            kernel.scheduler.blocked.remove(slot.rank());
             continue;
         }
-        scheduler.is_contested.set(true);
         let holder = runner(kernel, slot.rank()).filter(|_| !slot.is_ready());
         if let Some(holder) = holder {
             slot.wait
@@ -78,7 +78,7 @@ fn follow(kernel: &Kernel) {
             job::review(scheduler, slot);
         }
     }
-    if kernel.blocked.is_empty() {
+    if kernel.scheduler.blocked.is_empty() {
         kernel.inheritance.set(None);
     }
 }

@@ -6,6 +6,7 @@
 use core::sync::atomic::Ordering::Relaxed;
 use core::task::Waker;
 
+use super::state::Note;
 use super::{Kernel, clock};
 use crate::events::{EventKind, Surge};
 use crate::model::task::Kind;
@@ -43,18 +44,15 @@ pub(crate) fn next_job(kernel: &Kernel, slot: &'static Slot) -> Option<&'static 
     None
 }
 
-/// Has the running task's jobs come from its period, or in a simulation from the test.
+/// Returns the running task's slot, if its jobs come from its period and will reach this `waker`.
 #[inline(always)]
-pub(crate) fn subscribe_to_period(kernel: &Kernel, waker: &Waker) -> &'static Slot {
-    match kernel.running_slot() {
-        Some(slot) if slot.source.get() == Source::Period && kernel.is_own(waker) => slot,
-        _ => subscribe_first(kernel, waker),
-    }
+pub(crate) fn periodic_subscriber(kernel: &Kernel, waker: &Waker) -> Option<&'static Slot> {
+    (kernel.running_slot())
+        .filter(|slot| slot.source.get() == Source::Period && kernel.is_own(waker))
 }
 
-#[cold]
-#[inline(never)]
-fn subscribe_first(kernel: &Kernel, waker: &Waker) -> &'static Slot {
+/// Has the running task's jobs come from its period, or in a simulation from the test.
+pub(crate) fn subscribe_to_period(kernel: &Kernel, waker: &Waker) -> &'static Slot {
     let slot = subscriber(kernel, waker);
     match (slot.entry.task.kind, slot.source.get(), kernel.simulation()) {
         (Kind::Periodic, Source::Nothing, _) => {
@@ -175,15 +173,14 @@ pub(crate) fn listen(kernel: &Kernel, has_data: bool) -> Listening {
 fn may_have_rival(kernel: &Kernel, slot: &Slot) -> bool {
     let (scheduler, now) = (&kernel.scheduler, kernel.port.low_ticks());
     // If the executor has been in at this very instant, a new stretch is just beginning.
-    if kernel.poll.has_unclocked_checkpoints.get() && kernel.stretch_from.get() == now {
+    if kernel.poll.notes.has(Note::UnclockedCheckpoints) && kernel.stretch_from.get() == now {
         return false;
     }
     let elapsed = now.wrapping_sub(kernel.now() as Span);
-    let is_overdrawn = elapsed.saturating_sub(kernel.pardon.get()) as isize > slot.left.get();
+    let is_overdrawn = |pardon| elapsed.saturating_sub(pardon) as isize > slot.left.get();
     kernel.shared.has_wake_up_to(slot.rank())
-        || is_overdrawn && scheduler.has_budgets
+        || is_overdrawn(0) && scheduler.has_budgets && is_overdrawn(clock::pardon(kernel))
         || pick::may_have_rival(scheduler, slot, elapsed)
-        || kernel.inheritance.get().is_some()
         || (kernel.simulation()).is_some_and(|it| it.look(kernel.current()) <= kernel.clock())
 }
 
@@ -211,7 +208,7 @@ fn settle_now(kernel: &Kernel) {
         kernel.slot_with_jobs(),
         kernel.poll.outcome.replace(Outcome::GoesOn),
     );
-    job::settle_mid_poll(&kernel.scheduler, slot, outcome);
+    job::conclude(&kernel.scheduler, slot, outcome);
 }
 
 /// The listening task's event has happened, which begins a job.

@@ -14,10 +14,10 @@ use crate::events::{Event, EventKind};
 use crate::model::plan::Plan;
 use crate::model::time::{Span, Ticks};
 use crate::sched::job::Outcome;
-use crate::sched::ranks::RankSet;
-use crate::sched::slot::{Mark, Slot, State};
+use crate::sched::slot::{Activity, Mark, Slot};
 use crate::sched::stats::IfMeasured;
 use crate::sched::{Scheduler, Tables};
+use crate::sync::flags::{Flags, flags};
 use crate::sync::rolled;
 use crate::task::background::{Background, Headers};
 use crate::task::header::{Is, TaskHeader};
@@ -47,15 +47,46 @@ pub(crate) enum Again {
     Interrupted,
 }
 
+/// Something out of the ordinary about the poll that is under way.
+#[derive(Clone, Copy)]
+pub(super) enum Note {
+    /// The task has been charged since the poll began, so the kernel's `pardon` and `lead` hold.
+    Charged = 1,
+    /// The analysis has not counted the turn that began it.
+    Uncounted = 2,
+    /// The task is not simply the owner.
+    Contested = 4,
+    /// It has passed a checkpoint, and may have passed more since that read no clock.
+    UnclockedCheckpoints = 8,
+    /// It has itself brought about the next decision, and so must pay for that.
+    Asked = 16,
+}
+
+flags!(Note);
+
 /// What the running task's futures have said in this poll. The step reads it when the poll returns.
 #[repr(C, align(4))]
 pub(super) struct ThisPoll {
     pub(super) outcome: Cell<Outcome>,
     pub(super) again: Cell<Again>,
-    /// It has passed a checkpoint, and may have passed more since that read no clock.
-    pub(super) has_unclocked_checkpoints: Cell<bool>,
-    /// It has itself brought about the next decision, and so must pay for that.
-    pub(super) has_asked: Cell<bool>,
+    pub(super) notes: Flags<Note>,
+    /// The polls before this one have done no more than wake other tasks.
+    pub(super) follows_handoffs: Cell<bool>,
+}
+
+impl ThisPoll {
+    /// Whether the task has gone to wait for its next job, and there is nothing else to it.
+    #[inline(always)]
+    pub(super) fn has_only_ended_job(&self) -> bool {
+        let (outcome, again) = (self.outcome.get() as u8, self.again.get() as u8);
+        let word = u32::from_le_bytes([
+            outcome,
+            again,
+            self.notes.bits(),
+            self.follows_handoffs.get().into(),
+        ]);
+        word == Outcome::JobDone as u32 || word == Outcome::Listening as u32
+    }
 }
 
 /// How the kernel follows mutex holders. The first wait for a mutex installs it.
@@ -71,37 +102,31 @@ pub(super) struct Inheritance {
 #[repr(C)]
 pub(crate) struct Kernel {
     pub(super) poll: ThisPoll,
-    /// The analysis has counted the turn that began this poll.
-    pub(super) is_counted: Cell<bool>,
-    /// The least urgent rank whose release could change the last decision.
-    pub(super) heeds: Cell<u8>,
-    /// How many polls in a row have done no more than wake another task.
-    pub(super) handoffs: Cell<u16>,
     /// The interrupt level from which the kernel can be borrowed, unless it is in use.
     pub(super) open_to: AtomicU32,
     pub(super) shared: &'static Shared,
     /// The task being polled, or else the last one, and its slot unless it is in the background.
     pub(super) current: Cell<&'static TaskHeader>,
     pub(super) slot: Cell<Option<&'static Slot>>,
-    /// The tasks with deadlines, by rank.
-    pub(super) ranked: &'static [TaskHeader],
-    pub(super) inheritance: Cell<Option<&'static Inheritance>>,
     /// The low bits of the time at which the running task's present stretch began.
     pub(super) stretch_from: Cell<Span>,
-    /// How much of the time since the last charge is the executor's, and not the running task's.
-    pub(super) pardon: Cell<Span>,
-    /// The part of that which passed before the task's code began or went on.
-    pub(super) lead: Cell<Span>,
+    /// Its time is the last reading of the clock, up to which the running task has been charged.
+    pub(crate) scheduler: Scheduler,
+    /// The tasks with deadlines, by rank.
+    pub(super) ranked: &'static [TaskHeader],
     pub(super) background: Background,
     /// What the alarm is set for.
     pub(super) alarm: Cell<Ticks>,
-    /// Its time is the last reading of the clock, up to which the running task has been charged.
-    pub(crate) scheduler: Scheduler,
+    pub(super) inheritance: Cell<Option<&'static Inheritance>>,
+    /// How much of the time since the last charge is the executor's, and not the running task's.
+    pub(super) pardon: Cell<Span>,
+    /// How long the executor took before the task's code last began or went on.
+    pub(super) lead: Cell<Span>,
+    /// How many polls in a row have done no more than wake another task.
+    pub(super) handoffs: Cell<u16>,
     pub(super) root: &'static TaskHeader,
     pub(super) port: &'static dyn Port,
     pub(super) background_headers: Headers,
-    /// Tasks that have waited for a mutex since the last decision.
-    pub(super) blocked: RankSet,
     /// How often in a row the alarm has fired early, and setting it again has woken a task.
     pub(super) evictions: Cell<u8>,
     pub(super) is_shutting_down: Cell<bool>,
@@ -135,11 +160,9 @@ impl Kernel {
             poll: ThisPoll {
                 outcome: Cell::new(Outcome::GoesOn),
                 again: Cell::new(Again::No),
-                has_unclocked_checkpoints: Cell::new(false),
-                has_asked: Cell::new(false),
+                notes: Flags::new(),
+                follows_handoffs: Cell::new(false),
             },
-            is_counted: Cell::new(false),
-            heeds: Cell::new(0),
             handoffs: Cell::new(0),
             open_to: AtomicU32::new(0),
             shared,
@@ -156,7 +179,6 @@ impl Kernel {
             root,
             port,
             background_headers,
-            blocked: RankSet::default(),
             evictions: Cell::new(0),
             is_shutting_down: Cell::new(false),
             background_cpu: Cell::new(0),
@@ -253,7 +275,7 @@ impl Kernel {
     /// Whether the task waits for nothing but the CPU. The running task does only if it has been woken.
     pub(crate) fn is_ready(&self, task: &TaskHeader) -> bool {
         match self.slot_of(task) {
-            Some(slot) if self.shared.is_running(task) => slot.state.has(State::Awake),
+            Some(slot) if self.shared.is_running(task) => slot.activity.has(Activity::Awake),
             Some(slot) => slot.is_ready(),
             None => task.is(Is::InQueue),
         }
@@ -273,7 +295,7 @@ impl Kernel {
     /// The running task has changed something that bears on the choice, so its next checkpoint looks.
     #[inline]
     pub(crate) fn decide_again(&self) {
-        self.poll.has_asked.set(true);
+        self.poll.notes.insert(Note::Asked);
         self.shared.all_clear.store(false, Relaxed);
     }
 
@@ -281,7 +303,7 @@ impl Kernel {
     /// and once it has overrun, since the analysis does not count those that its fault brings about.
     #[inline]
     pub(super) fn pays_for_decisions(&self) -> bool {
-        self.poll.has_asked.get()
+        self.poll.notes.has(Note::Asked)
             || self
                 .running_slot()
                 .is_some_and(|slot| slot.marks.has(Mark::Overran))
@@ -314,7 +336,7 @@ impl Kernel {
     /// Reports an event of the running task, at the last reading of the clock.
     #[inline(always)]
     pub(super) fn emit(&self, kind: EventKind) {
-        if self.scheduler.observers.want(kind) {
+        if self.scheduler.wants(kind) {
             self.publish(kind);
         }
     }

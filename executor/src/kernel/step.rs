@@ -1,7 +1,6 @@
 //! One turn of the executor. `run`, `run_nested` and a simulation all take this step, and a checkpoint
 //! takes its first half.
 
-use core::hint::cold_path;
 use core::ptr;
 use core::sync::atomic::Ordering::Relaxed;
 use core::task::Context;
@@ -9,12 +8,13 @@ use core::task::Context;
 use adm_timer::Port;
 
 use super::current::InUse;
+use super::state::Note;
 use super::{Again, Kernel, clock, contention, measure};
 use crate::events::EventKind;
 use crate::model::time::Span;
 use crate::sched::job::{self, Outcome};
-use crate::sched::pick::{self, Pick, Terms};
-use crate::sched::slot::{Mark, Slot, State};
+use crate::sched::pick::{self, Next, Terms};
+use crate::sched::slot::{Activity, Mark, Slot};
 use crate::task::header::{Is, Life, Order, TaskHeader};
 use crate::task::platform::serve_timers;
 use crate::task::shared::UNTIMED;
@@ -34,8 +34,7 @@ pub(crate) enum Step {
 pub(crate) type Main<'a> = &'a mut dyn FnMut(&mut Context<'_>);
 
 /// Takes one step. `port` is the executor's: being given it, the compiler can see which it is, and
-/// inline it. `before_poll` is called with the kernel free, and its time is the executor's but for as
-/// much as it returns.
+/// inline it. The time of `before_poll` is the executor's, but for as much as it returns.
 #[inline(always)]
 pub(crate) fn step(
     kernel: &InUse<'_>,
@@ -43,52 +42,54 @@ pub(crate) fn step(
     main: Main<'_>,
     before_poll: impl FnOnce() -> Span,
 ) -> Step {
-    let Some(pick) = decide(kernel, port, || kernel.background.front().is_some()) else {
-        return Step::Served;
+    let previous = kernel.running_slot();
+    let task = match decide(kernel, port, false) {
+        Next::Owner(slot) => {
+            let Some(task) = kernel.header(slot.rank()) else {
+                return Step::Served;
+            };
+            dispatch(kernel, task, Some(slot));
+            task
+        }
+        Next::Chosen(slot) => dispatch_chosen(kernel, slot),
+        Next::Nobody if kernel.background.front().is_some() => dispatch_background(kernel),
+        Next::Nobody if !contention::has_set_aside(kernel) => return Step::Idle,
+        Next::Nobody | Next::Again => return Step::Served,
     };
-    let previous = kernel.slot.get();
-    let Some((task, slot)) = take_runner(kernel, pick) else {
-        return if contention::has_set_aside(kernel) {
-            Step::Served
-        } else {
-            Step::Idle
-        };
-    };
-    dispatch(kernel, task, slot, pick);
-    let own = kernel.lend(before_poll);
-    clock::begin_poll(kernel, port, slot, previous);
+    if kernel.scheduler.wants_all.get() {
+        report_start(kernel);
+    }
+    let own = before_poll();
+    clock::begin_poll(kernel, port, previous);
     if own > 0 {
         clock::count_as_own(kernel, own);
     }
     if kernel.lend(|| poll(task, main)) == Life::Alive {
         kernel.shared.set_running(None);
-        clock::end_poll(kernel, port.now().as_ticks());
-        retire(kernel, task);
+        let cpu = kernel.scheduler.move_to(port.now().as_ticks());
+        if !(kernel.poll.has_only_ended_job() && clock::end_job_in_order(kernel, cpu)) {
+            retire(kernel, cpu);
+        }
     }
     Step::Ran
 }
 
-/// Takes in the wakes, and asks the scheduler who runs. `None` means that it has served a timer.
+/// Takes in the wakes, and asks the scheduler who runs. The caller may be a task that is `in_background`.
 #[inline(always)]
-pub(super) fn decide(
-    kernel: &Kernel,
-    port: &dyn Port,
-    background: impl FnOnce() -> bool,
-) -> Option<Pick> {
+pub(super) fn decide(kernel: &Kernel, port: &dyn Port, in_background: bool) -> Next {
     serve_timers(port, kernel.now());
     // Wakes that come meanwhile wait for the next step, so that no flood of them holds this one up.
     for _ in 0..kernel.shared.wakes() {
         take_in_wake(kernel);
     }
-    if let Some(inheritance) = kernel.inheritance.get() {
-        cold_path();
-        (inheritance.follow)(kernel);
-    }
-    let pick = pick::pick(&kernel.scheduler, background);
-    if pick.is_none() {
+    let next = pick::pick(&kernel.scheduler, || {
+        kernel.inheritance.get().inspect(|it| (it.follow)(kernel));
+        in_background || kernel.background.front().is_some()
+    });
+    if let Next::Again = next {
         clock::skip(kernel);
     }
-    pick
+    next
 }
 
 #[inline(never)]
@@ -111,8 +112,8 @@ fn take_in_wake(kernel: &Kernel) {
     }
 }
 
-/// Returns the task that runs for a pick that has a slot: its own, or the holder for which it waits.
-#[inline(always)]
+/// Returns the task that runs for one that has been chosen: itself, or the holder for which it waits.
+#[inline]
 pub(super) fn runner(kernel: &Kernel, slot: &Slot) -> Option<&'static TaskHeader> {
     match kernel.inheritance.get() {
         None => kernel.header(slot.rank()),
@@ -120,81 +121,61 @@ pub(super) fn runner(kernel: &Kernel, slot: &Slot) -> Option<&'static TaskHeader
     }
 }
 
-/// Returns the task that gets the CPU, after taking it out of the background's queue if it is there.
+/// Gives the task the CPU.
 #[inline(always)]
-fn take_runner(
-    kernel: &Kernel,
-    pick: Pick,
-) -> Option<(&'static TaskHeader, Option<&'static Slot>)> {
-    let Some(slot) = pick.slot else {
-        return Some((kernel.background.pop_front()?, None));
-    };
-    let task = runner(kernel, slot)?;
-    Some((
-        task,
-        if kernel.inheritance.get().is_some() {
-            kernel.slot_of(task)
-        } else {
-            Some(slot)
-        },
-    ))
-}
-
-#[inline(always)]
-fn dispatch(kernel: &Kernel, task: &'static TaskHeader, slot: Option<&'static Slot>, pick: Pick) {
+fn dispatch(kernel: &Kernel, task: &'static TaskHeader, slot: Option<&'static Slot>) {
     kernel.current.set(task);
     kernel.slot.set(slot);
-    kernel.heeds.set(pick.heeds);
-    kernel.scheduler.terms.set(pick.terms);
     kernel.poll.outcome.set(Outcome::GoesOn);
     kernel.poll.again.set(Again::No);
-    kernel.poll.has_unclocked_checkpoints.set(false);
-    kernel.poll.has_asked.set(false);
+    kernel.poll.notes.clear();
     // To resume a preempted poll is not to begin one, so a wake since that began still stands.
     if !task.is_mid_poll() {
         task.heed_wakes();
-        if let Some(slot) = slot {
-            slot.state.remove(State::Awake);
-            slot.state.insert(State::InPoll);
-        }
-    }
-    if task.local.blocked_on.get().is_some() || task.is(Is::InQueue) {
-        leave_queues(kernel, task);
+        slot.inspect(|slot| slot.activity.set_only(Activity::InPoll));
     }
     let shared = kernel.shared;
     shared.set_running(Some(task));
     shared.clear_probe();
     // The alarm is left as it is, so a job with no checkpoint never pays for setting it.
     shared.all_clear.store(false, Relaxed);
-    if kernel.scheduler.observers.want(EventKind::Running) || pick.terms != Terms::Own {
-        report_start(kernel);
-    }
 }
 
-/// A background task that runs for a waiter was not at the front of its queue. A task that has waited
-/// for a mutex will say so again in this poll, if it still does and the poll is sure to reach that wait.
-#[cold]
 #[inline(never)]
-fn leave_queues(kernel: &Kernel, task: &'static TaskHeader) {
+fn dispatch_chosen(kernel: &Kernel, chosen: &Slot) -> &'static TaskHeader {
+    let Some(task) = runner(kernel, chosen) else {
+        unreachable!()
+    };
+    // A background task that runs for a waiter need not be at the front of its queue.
     kernel.background.remove(task);
-    if !task.is(Is::WaitingApart) && !task.is_mid_poll() {
+    dispatch(kernel, task, kernel.slot_of(task));
+    kernel.poll.notes.insert(Note::Contested);
+    forget_wait(kernel, task);
+    task
+}
+
+#[inline(always)]
+fn dispatch_background(kernel: &Kernel) -> &'static TaskHeader {
+    let task = kernel.background.pop_front().unwrap_or(kernel.root);
+    dispatch(kernel, task, None);
+    forget_wait(kernel, task);
+    task
+}
+
+/// A task that has waited for a mutex will say so again if it still does, provided that this poll is
+/// sure to reach that wait.
+#[inline(always)]
+fn forget_wait(kernel: &Kernel, task: &TaskHeader) {
+    if task.local.blocked_on.get().is_some() && !task.is(Is::WaitingApart) && !task.is_mid_poll() {
         super::tasks::unblock(kernel, task);
     }
 }
 
 /// Reports that the task has got the CPU, and on whose time.
-#[inline]
+#[inline(never)]
 fn report_start(kernel: &Kernel) {
     let scheduler = &kernel.scheduler;
-    if scheduler.observers.exist() {
-        kernel.emit(EventKind::Running);
-        report_terms(kernel);
-    }
-}
-
-#[inline(never)]
-fn report_terms(kernel: &Kernel) {
-    let scheduler = &kernel.scheduler;
+    kernel.emit(EventKind::Running);
     match (scheduler.terms.get(), kernel.running_slot()) {
         (Terms::Borrow(_) | Terms::Free, Some(slot)) if slot.has_job() => {
             scheduler.emit(EventKind::Borrowing, slot);
@@ -235,9 +216,11 @@ fn poll_main_or_end(task: &TaskHeader, main: Main<'_>, life: Option<Life>) -> Li
     life.unwrap_or(Life::Alive)
 }
 
-/// Puts the task whose poll has returned, and has been charged, where it now belongs.
-#[inline(always)]
-fn retire(kernel: &Kernel, task: &'static TaskHeader) {
+/// Charges the task whose poll has returned after this much `cpu` time, and puts it where it now belongs.
+#[inline(never)]
+fn retire(kernel: &Kernel, cpu: Span) {
+    let task = kernel.current();
+    clock::end_poll(kernel, cpu);
     kernel.emit(EventKind::Paused);
     contention::watch(kernel, task);
     measure::begin_suspension(kernel);
@@ -246,7 +229,7 @@ fn retire(kernel: &Kernel, task: &'static TaskHeader) {
         return requeue_in_background(kernel, task, again);
     };
     if !task.is_mid_poll() {
-        slot.state.remove(State::InPoll);
+        slot.activity.remove(Activity::InPoll);
     }
     if again != Again::No || task.is_mid_poll() {
         // The analysis has counted this resumption with whatever interrupted the task.
@@ -255,10 +238,10 @@ fn retire(kernel: &Kernel, task: &'static TaskHeader) {
             slot.turns.update(|turns| turns.saturating_add(1));
         }
         if again != Again::No {
-            slot.state.insert(State::Awake);
+            slot.activity.insert(Activity::Awake);
         }
     }
-    if kernel.scheduler.is_contested.get() {
+    if kernel.poll.notes.has(Note::Contested) {
         super::tasks::end_set_up(kernel, slot);
     }
     job::settle(&kernel.scheduler, slot, kernel.poll.outcome.get());

@@ -5,7 +5,7 @@ use core::sync::atomic::Ordering::Relaxed;
 use super::{Kernel, clock, contention, current};
 use crate::events::EventKind;
 use crate::model::time::Span;
-use crate::sched::slot::{Memo, Slot, Source, State};
+use crate::sched::slot::{Activity, Memo, Slot, Source, State};
 use crate::sched::{job, window};
 use crate::task::header::{Body, Is, TaskHeader};
 use crate::task::platform;
@@ -47,7 +47,7 @@ pub(crate) fn launch(kernel: &Kernel, task: &'static TaskHeader, body: Body) {
         Some(slot) => {
             scheduler.unstarted.set(slot.rank(), true);
             scheduler.is_contested.set(true);
-            slot.state.insert(State::Awake);
+            slot.activity.insert(Activity::Awake);
             job::review(scheduler, slot);
         }
     }
@@ -112,8 +112,8 @@ fn end_running_task(kernel: &Kernel) {
     unbind(task, slot);
     job::end(scheduler, slot, !task.is(Is::Cancelled));
     scheduler.awaiting_start.set(slot.rank(), false);
-    slot.state.remove(State::Awake);
-    slot.state.remove(State::InPoll);
+    slot.activity.remove(Activity::Awake);
+    slot.activity.remove(Activity::InPoll);
     job::review(scheduler, slot);
 }
 

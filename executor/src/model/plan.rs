@@ -167,6 +167,7 @@ pub(crate) struct Digest {
     /// The most that a wake costs the job that gives way for it, and one that does not.
     pub(crate) switch: Span,
     pub(crate) wake: Span,
+    pub(crate) goes_by_rank: bool,
     pub(crate) drops_jobs: bool,
     pub(crate) has_services: bool,
     /// A task has a period that is not a whole number of ticks.

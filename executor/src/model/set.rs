@@ -44,6 +44,7 @@ impl<const N: usize> Analysed<N> {
                 background_stretch: 0,
                 switch: 0,
                 wake: 0,
+                goes_by_rank: config.policy.goes_by_rank(),
                 drops_jobs: false,
                 has_services: false,
                 has_uneven_rates: false,

@@ -8,7 +8,7 @@
 
 use crate::model::time::TURN;
 use crate::sched::pick::{self, Pick, Terms};
-use crate::sched::queue::{self, Queue};
+use crate::sched::queue::Queue;
 use crate::sched::slot::{Mark, Phase};
 use crate::sched::{Scheduler, window};
 
@@ -19,7 +19,6 @@ pub(super) fn choose(scheduler: &Scheduler, background: bool) -> Pick {
     for slot in scheduler.each(scheduler.queue(Queue::BestEffort)) {
         if slot.phase() == Phase::Pending && slot.next.get() <= now {
             window::check(scheduler, slot);
-            queue::arm_pending(scheduler);
         }
         let on_time_until = match slot.has_job() {
             true => slot.deadline() + 1,

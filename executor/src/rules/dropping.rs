@@ -5,7 +5,7 @@ use crate::events::EventKind;
 use crate::model::task::{OnBacklog, OnLate};
 use crate::model::time::{Span, Ticks, span};
 use crate::sched::counters::count;
-use crate::sched::slot::{Phase, Slot, Source, State};
+use crate::sched::slot::{Activity, Phase, Slot, Source};
 use crate::sched::{DropRules, Scheduler, account, job, window};
 
 pub(super) static RULES: DropRules = DropRules { due, drop_due };
@@ -33,13 +33,13 @@ fn due(slot: &Slot) -> Ticks {
 fn drop_due(scheduler: &Scheduler, slot: &'static Slot) {
     let is_due = |at: &Ticks| *at <= scheduler.now();
     let mut has_dropped = false;
-    while slot.has_job() {
+    while slot.has_job() && is_due(&due(slot)) {
+        // The job may be due a grant that no timer has served.
+        account::refresh(scheduler, slot);
         if skipped_at(slot).filter(is_due).is_some() {
             skip(scheduler, slot);
-        } else if let Some(at) = shed_at(slot).filter(is_due) {
-            shed(scheduler, slot, at);
         } else {
-            break;
+            shed(scheduler, slot, due(slot));
         }
         // The next job inherits what is left of the budget.
         has_dropped = true;
@@ -76,7 +76,7 @@ fn shed(scheduler: &Scheduler, slot: &Slot, at: Ticks) {
     slot.counters.note_response(span(at - slot.arrival.get()));
     if slot.phase() == Phase::Begun {
         // One more poll lets the task drop the job's future.
-        slot.state.insert(State::Awake);
+        slot.activity.insert(Activity::Awake);
     }
     window::report_surge(scheduler, slot);
     window::miss(scheduler, slot);

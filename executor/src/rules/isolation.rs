@@ -13,7 +13,7 @@ use crate::sched::pick::{self, Pick, Terms};
 use crate::sched::queue::{self, Queue, claim};
 use crate::sched::ranks::NO_RANK;
 use crate::sched::slot::{Mark, Phase, Slot};
-use crate::sched::{Scheduler, account, window};
+use crate::sched::{Scheduler, account, job, window};
 
 /// Chooses among the guaranteed tasks, given whether a task that has only `leftover` time wants the CPU.
 pub(super) fn contest(scheduler: &Scheduler, leftover: bool) -> Pick {
@@ -188,6 +188,8 @@ fn take(scheduler: &Scheduler, owner: &'static Slot, floor: u32) -> Option<Pick>
         scheduler.queue(Queue::Owners),
         scheduler.queue(Queue::Borrowers),
     );
+    // An owner's grant is made only when it matters.
+    job::review(scheduler, owner);
     let first_sound = scheduler.each(owners).find(|slot| slot.cost() >= floor);
     let mut from = 0;
     loop {

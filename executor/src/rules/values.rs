@@ -18,12 +18,11 @@ pub(crate) fn set_value(scheduler: &Scheduler, slot: &Slot, value: Value) -> boo
     for (slot, guard) in scheduler.slots.iter().zip(&scheduler.plan.guards(&costs)) {
         has_changed |= slot.is_protected() != guard.is_protected();
         // A window that has closed unseen stays closed under the new values.
-        if !scheduler.observers.exist() {
+        if !scheduler.wants_alerts.get() {
             window::close_if_due(scheduler, slot);
         }
         slot.set_guard(guard);
         job::review(scheduler, slot);
     }
-    crate::sched::queue::arm_pending(scheduler);
     has_changed
 }

@@ -47,25 +47,11 @@ pub(super) fn open(scheduler: &Scheduler, slot: &Slot) {
 
 /// The task's job has ended. What is left of the budget is lost, unless the next job has been
 /// waiting behind this one. A debt stays.
-#[inline(always)]
-pub(crate) fn close(scheduler: &Scheduler, slot: &Slot) {
-    slot.era.set(scheduler.era.get());
-    match slot.source.get() {
-        Source::Period if slot.next.get() > scheduler.now() => lose(slot),
-        _ => close_unless_followed(scheduler, slot),
-    }
-}
-
-#[inline(always)]
-fn lose(slot: &Slot) {
-    slot.left.update(|left| left.min(0));
-    slot.state.remove(State::NeedsMore);
-    slot.state.remove(State::Suspended);
-}
-
 #[inline(never)]
-fn close_unless_followed(scheduler: &Scheduler, slot: &Slot) {
+pub(crate) fn close(scheduler: &Scheduler, slot: &Slot) {
     let now = scheduler.now();
+    slot.era.set(scheduler.era.get());
+    slot.state.remove(State::Suspended);
     let next = match slot.source.get() {
         // A service keeps its budget while it sleeps.
         Source::Service => return,
@@ -73,13 +59,14 @@ fn close_unless_followed(scheduler: &Scheduler, slot: &Slot) {
         _ => slot.backlog().and_then(|backlog| backlog.peek(0)),
     };
     if next.is_some_and(|at| at < now) {
-        return slot.state.remove(State::Suspended);
+        return;
     }
     // A job that needed the CPU only to end can outlast a grant that is meant for the next.
     if slot.next_grant.get() == now + slot.entry.task.period {
         take_back_grant(slot);
     }
-    lose(slot);
+    slot.left.update(|left| left.min(0));
+    slot.state.remove(State::NeedsMore);
 }
 
 /// A job that was never real gives its grant back, and owes what it has used.
@@ -100,7 +87,7 @@ fn take_back_grant(slot: &Slot) {
 
 /// Brings the account of a task that has a job up to now.
 #[inline(always)]
-pub(super) fn refresh(scheduler: &Scheduler, slot: &'static Slot) {
+pub(crate) fn refresh(scheduler: &Scheduler, slot: &'static Slot) {
     if slot.source.get() == Source::Service
         && let Some(services) = scheduler.rules.services
     {
@@ -115,7 +102,7 @@ pub(super) fn refresh(scheduler: &Scheduler, slot: &'static Slot) {
 }
 
 /// Makes the grant that is due. It dates from when it fell due, and not from when that was noticed.
-#[inline(never)]
+#[inline]
 fn grant(scheduler: &Scheduler, slot: &Slot) {
     let earliest = slot.next_grant.get();
     let next = period_after(slot, earliest.max(slot.arrival.get()), earliest);
@@ -149,6 +136,7 @@ fn catch_up(scheduler: &Scheduler, slot: &Slot) {
         let left = slot.left.get().saturating_add_unsigned(granted);
         slot.left.set(left.min(budget as isize));
     }
+    slot.state.insert(State::Troubled);
     // A new budget drains only from its own date.
     let since_grant = scheduler.age(slot.next_grant.get().saturating_sub(period));
     if slot.state.has(State::Suspended) && since_grant < undrained(scheduler, slot) {
@@ -170,7 +158,7 @@ fn undrained(scheduler: &Scheduler, slot: &Slot) -> Span {
 
 /// Pays for a suspension up to now, and ends it if the task has been woken. Waiting for longer than
 /// the budget lasts makes no debt.
-#[inline(never)]
+#[inline]
 fn drain(scheduler: &Scheduler, slot: &Slot) {
     let (time, left) = (undrained(scheduler, slot), slot.left.get());
     slot.wait.set(scheduler.now() as Span);

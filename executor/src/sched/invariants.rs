@@ -1,6 +1,6 @@
 //! What must hold of the scheduler whenever it has made a decision. Debug builds check it each time.
 
-use super::pick::{Pick, Terms};
+use super::pick::{Next, Terms};
 use super::queue::Queue;
 use super::slot::{Mark, Slot, Source, State};
 use super::{Scheduler, account};
@@ -8,14 +8,19 @@ use super::{Scheduler, account};
 /// Checking takes time for each task, which on a chip would make jobs late.
 const IS_CHECKED: bool = cfg!(feature = "std") && !cfg!(miri);
 
-pub(super) fn check(scheduler: &Scheduler, pick: &Pick) {
+pub(super) fn check(scheduler: &Scheduler, next: Next) {
     if !IS_CHECKED {
         return;
     }
+    let (chosen, heeds) = match next {
+        Next::Owner(slot) => (Some(slot), slot.rank()),
+        Next::Chosen(slot) => (Some(slot), scheduler.heeds.get().into()),
+        Next::Nobody | Next::Again => (None, usize::MAX),
+    };
     for slot in scheduler.slots {
-        check_task(scheduler, pick, slot);
+        check_task(scheduler, heeds, slot);
     }
-    if let (Some(slot), Terms::Own | Terms::Borrow(_)) = (pick.slot, pick.terms) {
+    if let (Some(slot), Terms::Own | Terms::Borrow(_)) = (chosen, scheduler.terms.get()) {
         let owner = scheduler.queue(Queue::Owners).first();
         assert!(
             slot.rank() <= owner || !scheduler.has_budgets,
@@ -28,7 +33,7 @@ pub(super) fn check(scheduler: &Scheduler, pick: &Pick) {
     }
 }
 
-fn check_task(scheduler: &Scheduler, pick: &Pick, slot: &Slot) {
+fn check_task(scheduler: &Scheduler, heeds: usize, slot: &Slot) {
     let (name, rank, queue) = (slot.entry.task.name, slot.rank(), slot.queue.get());
     let holds = |fact: bool, what: &str| assert!(fact, "`{name}` in {queue:?}: {what}");
     let is_queued_as_ready = !matches!(queue, Queue::None | Queue::Waiting);
@@ -69,7 +74,7 @@ fn check_task(scheduler: &Scheduler, pick: &Pick, slot: &Slot) {
         && slot.source.get() == Source::Period
         && slot.next.get() <= scheduler.now();
     holds(
-        !is_overdue || rank > pick.heeds.into() || !scheduler.unstarted.is_empty(),
+        !is_overdue || rank > heeds || !scheduler.unstarted.is_empty(),
         "its release was overlooked",
     );
 }

@@ -5,7 +5,9 @@
 use core::hint::cold_path;
 
 use super::counters::count;
-use super::slot::{Mark, Memo, Phase, Slot, Source, State, Trait};
+use super::queue::Queue;
+use super::slot::{Activity, Mark, Memo, Phase, Slot, Source, State, Trait};
+use super::timers::NEVER;
 use super::{Scheduler, account, queue, window};
 use crate::events::{EventKind, Surge};
 use crate::model::time::{Span, Ticks, span};
@@ -23,24 +25,80 @@ pub(crate) enum Outcome {
     Unheard,
 }
 
-/// Acts on the outcome of the task's poll, once that has been charged. [`State::InPoll`] is still
+/// Acts on the outcome of the task's poll, once that has been charged. [`Activity::InPoll`] is still
 /// set if the poll is to go on.
 #[inline(always)]
 pub(crate) fn settle(scheduler: &Scheduler, slot: &'static Slot, outcome: Outcome) {
-    match outcome {
-        Outcome::JobDone => finish(scheduler, slot),
-        Outcome::GoesOn if slot.is_ready() => {}
-        _ => wait(scheduler, slot, outcome),
+    let is_unchanged =
+        slot.queue.get() == Queue::Owners && slot.left.get() > 0 && !slot.may_need_check();
+    if !(outcome == Outcome::GoesOn && slot.is_ready() && is_unchanged) {
+        conclude(scheduler, slot, outcome);
     }
-    update(scheduler, slot);
-    queue::arm(scheduler, slot);
 }
 
-/// The same for the outcome of a `job_on`, in a poll that goes on.
-#[inline]
-pub(crate) fn settle_mid_poll(scheduler: &Scheduler, slot: &'static Slot, outcome: Outcome) {
-    wait(scheduler, slot, outcome);
+#[inline(never)]
+pub(crate) fn conclude(scheduler: &Scheduler, slot: &'static Slot, outcome: Outcome) {
+    match outcome {
+        Outcome::JobDone => finish(scheduler, slot),
+        Outcome::Listening | Outcome::Unheard => listen(scheduler, slot, outcome),
+        Outcome::GoesOn if slot.is_ready() || slot.state.has(State::Blocked) || !slot.has_job() => {
+        }
+        Outcome::GoesOn if slot.is_service() => {
+            slot.wait.set(scheduler.now() as Span);
+            finish(scheduler, slot);
+        }
+        Outcome::GoesOn => account::suspend(scheduler, slot),
+    }
     review(scheduler, slot);
+}
+
+/// Charges and settles the poll that nearly every job ends with. Its task is in order and has gone to
+/// wait for its next job, and the poll's `time` has kept the job within all its limits. For any other
+/// poll this returns false, and changes nothing.
+#[inline(always)]
+pub(crate) fn end_in_order(
+    scheduler: &Scheduler,
+    slot: &'static Slot,
+    outcome: Outcome,
+    time: Span,
+) -> bool {
+    let (entry, in_poll) = (slot.entry, Some(Activity::InPoll));
+    let (used, response) = (slot.used.get() + time, scheduler.now() - slot.arrival.get());
+    if used > entry.cpu_limit || time as isize > slot.left.get() || span(response) >= entry.demand {
+        return false;
+    }
+    let release = if outcome == Outcome::JobDone {
+        match scheduler.near_offset_of(slot.next.get()) {
+            Some(release) if slot.stands(Phase::Begun, Source::Period, in_poll) => release,
+            _ => return false,
+        }
+    } else if slot.stands(Phase::Begun, Source::Nothing, in_poll)
+        && slot.next_grant.get() <= slot.next.get()
+    {
+        slot.source.set(Source::Wake);
+        NEVER
+    } else {
+        return false;
+    };
+    slot.used.set(used);
+    slot.counters.note_job_time(time);
+    slot.counters.note_response(response as Span);
+    if scheduler.wants_all.get() {
+        report_end(scheduler, slot);
+    }
+    retire(slot);
+    slot.activity.clear();
+    slot.left.set(0);
+    slot.era.set(scheduler.era.get());
+    queue::leave_owners(scheduler, slot, release);
+    true
+}
+
+#[cold]
+#[inline(never)]
+fn report_end(scheduler: &Scheduler, slot: &Slot) {
+    scheduler.emit(EventKind::Paused, slot);
+    scheduler.emit(EventKind::Finished, slot);
 }
 
 /// The running task has been charged up to a checkpoint, at which it may be known to need more time.
@@ -56,21 +114,6 @@ pub(crate) fn pause(scheduler: &Scheduler, slot: &'static Slot, needs_more: bool
     }
 }
 
-/// The task has gone to wait for its event, or for something in the middle of its job.
-#[inline(never)]
-fn wait(scheduler: &Scheduler, slot: &'static Slot, outcome: Outcome) {
-    match outcome {
-        Outcome::Listening | Outcome::Unheard => listen(scheduler, slot, outcome),
-        _ if slot.state.has(State::Blocked) => {}
-        _ if slot.is_service() => {
-            slot.wait.set(scheduler.now() as Span);
-            finish_any(scheduler, slot);
-        }
-        _ if slot.has_job() => account::suspend(scheduler, slot),
-        _ => {}
-    }
-}
-
 fn listen(scheduler: &Scheduler, slot: &'static Slot, outcome: Outcome) {
     end(scheduler, slot, true);
     if outcome == Outcome::Listening {
@@ -83,15 +126,14 @@ fn listen(scheduler: &Scheduler, slot: &'static Slot, outcome: Outcome) {
     }
 }
 
-/// Brings a task up to date after any change: its next job, its budget and its queue. Its timers are
-/// set before the next poll, unless that is its own.
+/// Brings a task up to date after any change: its next job, its budget, its queue and its timers.
 #[inline(never)]
 pub(crate) fn review(scheduler: &Scheduler, slot: &'static Slot) {
-    queue::mark_unarmed(scheduler, slot);
     update(scheduler, slot);
+    queue::arm(scheduler, slot);
 }
 
-#[inline(always)]
+#[inline(never)]
 fn update(scheduler: &Scheduler, slot: &'static Slot) {
     if !slot.has_job() {
         take_in_next(scheduler, slot);
@@ -103,31 +145,13 @@ fn update(scheduler: &Scheduler, slot: &'static Slot) {
 }
 
 /// Gives a task that has no job its next, if that has arrived by period or in a backlog.
-#[inline(always)]
+#[inline(never)]
 pub(crate) fn take_in_next(scheduler: &Scheduler, slot: &'static Slot) {
-    match slot.source.get() {
-        Source::Period if slot.next.get() <= scheduler.now() => release(scheduler, slot),
-        Source::Backlog | Source::Unheard => take_in_event(scheduler, slot),
-        _ => {}
-    }
-}
-
-#[inline(never)]
-fn release(scheduler: &Scheduler, slot: &'static Slot) {
-    let at = slot.next.get();
-    match scheduler.pace.get() {
-        None => slot.next.set(at + slot.entry.task.period),
-        Some(advance) => advance(slot),
-    }
-    begin(scheduler, slot, at, Phase::Pending);
-}
-
-#[inline(never)]
-fn take_in_event(scheduler: &Scheduler, slot: &'static Slot) {
-    let now = scheduler.now();
-    if slot.source.get() == Source::Unheard {
-        if slot.next.get() <= now {
-            arrive(scheduler, slot, slot.next.get(), Phase::Tentative);
+    let (now, source) = (scheduler.now(), slot.source.get());
+    if source.is_timed() && slot.next.get() <= now {
+        match source {
+            Source::Period => arrive(scheduler, slot, advance(scheduler, slot), Phase::Pending),
+            _ => arrive(scheduler, slot, slot.next.get(), Phase::Tentative),
         }
     } else if let Some(at) = slot.backlog().and_then(|backlog| backlog.take()) {
         // A trigger that has fired since the clock was read is a little ahead of `now`.
@@ -136,22 +160,53 @@ fn take_in_event(scheduler: &Scheduler, slot: &'static Slot) {
     }
 }
 
-/// A job arrives at this time, and its task becomes ready.
+/// Moves a periodic task's next arrival on, and returns the one that it has passed.
 #[inline(always)]
-fn begin(scheduler: &Scheduler, slot: &'static Slot, at: Ticks, phase: Phase) {
-    slot.phase.set(phase);
-    slot.marks.clear();
-    slot.state.insert(State::Awake);
-    slot.arrival.set(at);
-    slot.used.set(0);
-    slot.counters.restart_job();
-    account::open(scheduler, slot);
-    if scheduler.observers.want(EventKind::Arrived) {
+fn advance(scheduler: &Scheduler, slot: &Slot) -> Ticks {
+    let at = slot.next.get();
+    match scheduler.pace.get() {
+        None => slot.next.set(at + slot.entry.task.period),
+        Some(advance) => advance(slot),
+    }
+    at
+}
+
+/// The task's release timer is due. If the task is in order and waits for its period, its job arrives
+/// with a whole budget. Otherwise this returns false, and the task needs a [`review`].
+#[inline(always)]
+pub(super) fn release_in_order(scheduler: &Scheduler, slot: &'static Slot) -> bool {
+    let is_in_order = slot.stands(Phase::Idle, Source::Period, None);
+    if is_in_order {
+        let at = advance(scheduler, slot);
+        slot.next_grant.set(at + slot.entry.task.period);
+        begin_as_owner(scheduler, slot, at, Phase::Pending);
+    }
+    is_in_order
+}
+
+/// A job arrives whose task is asleep, owes nothing and is due a grant.
+#[inline(always)]
+fn begin_as_owner(scheduler: &Scheduler, slot: &'static Slot, at: Ticks, phase: Phase) {
+    begin(slot, at, phase);
+    slot.activity.set_only(Activity::Awake);
+    slot.marks.set_only(Mark::HadWholeBudget);
+    slot.left.set(slot.entry.budget as isize);
+    slot.turns.set(slot.entry.turns);
+    queue::join_owners(scheduler, slot);
+    if scheduler.wants_all.get() {
         scheduler.publish_at_age(EventKind::Arrived, slot, 0);
     }
 }
 
-/// The same for a job that an event brings.
+#[inline(always)]
+fn begin(slot: &Slot, at: Ticks, phase: Phase) {
+    slot.phase.set(phase);
+    slot.arrival.set(at);
+    slot.used.set(0);
+    slot.counters.restart_job();
+}
+
+/// Any job arrives at this time, and its task becomes ready. The next [`review`] sees to its budget.
 #[inline(never)]
 pub(crate) fn arrive(scheduler: &Scheduler, slot: &'static Slot, at: Ticks, phase: Phase) {
     if phase == Phase::Tentative {
@@ -166,11 +221,17 @@ pub(crate) fn arrive(scheduler: &Scheduler, slot: &'static Slot, at: Ticks, phas
             false => Memo::None,
         });
     }
-    begin(scheduler, slot, at, phase);
+    begin(slot, at, phase);
+    slot.activity.insert(Activity::Awake);
+    slot.marks.clear();
+    account::open(scheduler, slot);
+    if scheduler.wants_all.get() {
+        scheduler.publish_at_age(EventKind::Arrived, slot, 0);
+    }
 }
 
 /// The arrival of a sporadic job is real, so the next is measured from it.
-#[inline(never)]
+#[inline]
 fn accept(scheduler: &Scheduler, slot: &Slot) {
     let (at, earliest) = (slot.arrival.get(), slot.next.get());
     slot.next.set(account::period_after(slot, at, earliest));
@@ -185,27 +246,39 @@ fn accept(scheduler: &Scheduler, slot: &Slot) {
 /// A waker of the task was called this long ago.
 #[inline(always)]
 pub(crate) fn wake(scheduler: &Scheduler, slot: &'static Slot, age: Span) {
-    slot.state.insert(State::Awake);
+    let at = scheduler.now() - age as Ticks;
+    if slot.stands(Phase::Idle, Source::Wake, None) && at >= slot.next.get() {
+        slot.next_grant
+            .set(account::period_after(slot, at, slot.next.get()));
+        slot.memo.set(Memo::None);
+        begin_as_owner(scheduler, slot, at, Phase::Tentative);
+    } else {
+        wake_any(scheduler, slot, at);
+    }
+    // An owner has no use for a release timer, and one that is left over does no harm.
+    if slot.queue.get() != Queue::Owners || slot.may_need_check() {
+        queue::arm(scheduler, slot);
+    }
+}
+
+#[inline(never)]
+fn wake_any(scheduler: &Scheduler, slot: &'static Slot, at: Ticks) {
+    slot.activity.insert(Activity::Awake);
     if !slot.has_job() {
-        let at = scheduler.now().saturating_sub(age as Ticks);
         match (slot.source.get(), scheduler.rules.services) {
             (Source::Wake, _) => arrive(scheduler, slot, at, Phase::Tentative),
             (Source::Service, Some(services)) => (services.wake)(scheduler, slot, at),
             _ => {}
         }
     }
-    review(scheduler, slot);
-    // Its window may have closed since the wake, and the next pick must see that.
-    if slot.state.has(State::Checked) {
-        queue::arm_pending(scheduler);
-    }
+    update(scheduler, slot);
 }
 
 /// The running task asks for a job. Returns true if it has been given one. A job that has arrived
 /// during this poll is not given, since it has yet to compete for the CPU.
 #[inline(always)]
 pub(crate) fn take(slot: &Slot) -> bool {
-    let is_given = slot.phase() == Phase::Pending && !slot.state.has(State::Awake);
+    let is_given = slot.phase() == Phase::Pending && !slot.activity.has(Activity::Awake);
     if is_given {
         slot.phase.set(Phase::Begun);
     }
@@ -223,9 +296,12 @@ pub(crate) fn put_back(slot: &Slot) {
 pub(crate) fn confirm(scheduler: &Scheduler, slot: &'static Slot) {
     slot.phase.set(Phase::Begun);
     slot.source.set(Source::Nothing);
-    slot.traits.remove(Trait::WokenInVain);
-    // The poll that is under way was the job's first.
-    slot.turns.set(slot.entry.turns - 1);
+    if slot.traits.has(Trait::WokenInVain) {
+        cold_path();
+        slot.traits.remove(Trait::WokenInVain);
+        // The poll that is under way is the job's first.
+        slot.turns.set(slot.entry.turns - 1);
+    }
     accept(scheduler, slot);
 }
 
@@ -233,9 +309,9 @@ pub(crate) fn confirm(scheduler: &Scheduler, slot: &'static Slot) {
 pub(crate) fn confirm_unknown(scheduler: &Scheduler, slot: &'static Slot) {
     if !slot.has_job() {
         // The job goes on in this poll, and needs no other.
-        let was_awake = slot.state.has(State::Awake);
+        let was_awake = slot.activity.has(Activity::Awake);
         arrive(scheduler, slot, scheduler.now(), Phase::Tentative);
-        slot.state.set(State::Awake, was_awake);
+        slot.activity.set(Activity::Awake, was_awake);
     }
     slot.traits.insert(Trait::EventsWait);
     count(&slot.counters.skipped_or_unknown);
@@ -245,7 +321,7 @@ pub(crate) fn confirm_unknown(scheduler: &Scheduler, slot: &'static Slot) {
 }
 
 /// The task's code has come to the end of its job, if it had one.
-#[inline(always)]
+#[inline(never)]
 fn finish(scheduler: &Scheduler, slot: &'static Slot) {
     if slot.phase() != Phase::Begun {
         return;
@@ -259,12 +335,6 @@ fn finish(scheduler: &Scheduler, slot: &'static Slot) {
     slot.excess.set(0);
     retire(slot);
     account::close(scheduler, slot);
-}
-
-/// [`finish`], for the callers that have no need to inline it.
-#[inline(never)]
-fn finish_any(scheduler: &Scheduler, slot: &'static Slot) {
-    finish(scheduler, slot);
 }
 
 /// Counts a job that is about to finish as late, if it is, and takes that off its value.
@@ -294,7 +364,7 @@ pub(crate) fn retire(slot: &Slot) {
 pub(crate) fn end(scheduler: &Scheduler, slot: &'static Slot, is_done: bool) {
     match slot.phase() {
         Phase::Idle => {}
-        Phase::Begun if is_done => finish_any(scheduler, slot),
+        Phase::Begun if is_done => finish(scheduler, slot),
         _ => withdraw(scheduler, slot),
     }
 }
@@ -309,6 +379,7 @@ fn withdraw(scheduler: &Scheduler, slot: &'static Slot) {
             .late
             .update(|late| late.saturating_sub(missed));
         slot.traits.insert(Trait::WokenInVain);
+        slot.state.insert(State::Troubled);
     }
     let was_tentative = slot.phase.replace(Phase::Idle) == Phase::Tentative;
     scheduler.emit(EventKind::Withdrawn, slot);

@@ -8,7 +8,7 @@ use core::cell::Cell;
 
 use super::queue::{self, Queue};
 use super::ranks::NO_RANK;
-use super::slot::{Mark, Slot, State};
+use super::slot::{Mark, Slot};
 use super::{Scheduler, account, job, window};
 use crate::model::time::{Span, TURN, Ticks};
 
@@ -29,7 +29,7 @@ pub(crate) enum Terms {
     Nobody,
 }
 
-/// A decision. It has no effect until the kernel gives the task the CPU on these terms.
+/// A rule's decision.
 #[derive(Clone, Copy)]
 pub(crate) struct Pick {
     /// The task that runs, or for which a holder does. `None` leaves the CPU to the background.
@@ -62,68 +62,73 @@ impl Pick {
     }
 }
 
-/// Decides who runs, given whether a `background` task wants the CPU. `None` means that a timer has
-/// been served instead, and that the caller must ask again.
+/// What one call of [`pick`] comes to.
+#[derive(Clone, Copy)]
+pub(crate) enum Next {
+    /// The owner runs on its own budget, and no one contests that.
+    Owner(&'static Slot),
+    /// This task has been chosen in some other way. If it waits for a mutex, the holder runs.
+    Chosen(&'static Slot),
+    /// No task that has a rank is to run.
+    Nobody,
+    /// A timer has been served instead, and the caller must ask again.
+    Again,
+}
+
+/// Decides who runs, and on which terms. If that takes more than finding the owner, it first calls
+/// `prepare`, which returns whether a background task wants the CPU.
 #[inline(always)]
-pub(crate) fn pick(scheduler: &Scheduler, background: impl FnOnce() -> bool) -> Option<Pick> {
-    let now = scheduler.offset();
-    if scheduler.checks.first() <= now {
-        return serve_check(scheduler);
-    }
-    let mut owner = scheduler.queue(Queue::Owners).first();
-    if scheduler.releases.first() <= now {
-        let due = scheduler.releases.most_urgent_due(now);
-        if scheduler.always_heeds.get() != 0 {
-            return serve_release(scheduler, due);
-        }
-        if due <= owner {
-            let slot = scheduler.slot(due);
-            job::review(scheduler, slot);
-            if slot.queue.get() != Queue::Owners {
-                queue::arm_pending(scheduler);
-                return None;
+pub(crate) fn pick(scheduler: &Scheduler, prepare: impl FnOnce() -> bool) -> Next {
+    let next = 'next: {
+        let now = scheduler.offset();
+        if !scheduler.is_contested.get() && scheduler.checks.first() > now {
+            let mut owner = scheduler.queue(Queue::Owners).first();
+            if scheduler.releases.first() <= now {
+                let due = scheduler.releases.most_urgent_due(now);
+                if due <= owner {
+                    match scheduler.slots.get(due) {
+                        Some(slot) if job::release_in_order(scheduler, slot) => {
+                            break 'next uncontested(scheduler, slot);
+                        }
+                        _ => owner = usize::MAX,
+                    }
+                }
             }
-            owner = due;
+            if let Some(slot) = scheduler.slots.get(owner) {
+                break 'next uncontested(scheduler, slot);
+            }
+            if owner == NO_RANK && !scheduler.has_leftovers.get() {
+                forgive_if_unfunded(scheduler);
+                scheduler.terms.set(Terms::Nobody);
+                break 'next Next::Nobody;
+            }
         }
-    }
-    let pick = match scheduler.slots.get(owner) {
-        _ if scheduler.is_contested.get() => return deliberate(scheduler, background()),
-        Some(owner) => {
-            // The owner's own timers can wait until after its poll.
-            queue::mark_unarmed(scheduler, owner);
-            scheduler.unarmed.set(None);
-            Pick::owner(owner)
-        }
-        None if scheduler.has_leftovers.get() => return deliberate(scheduler, background()),
-        None => {
-            queue::arm_pending(scheduler);
-            forgive_if_unfunded(scheduler);
-            Pick::NOBODY
+        match deliberate(scheduler, prepare()) {
+            Some(pick) => pick.map_or(Next::Nobody, Next::Chosen),
+            None => return Next::Again,
         }
     };
     #[cfg(debug_assertions)]
-    super::invariants::check(scheduler, &pick);
-    Some(pick)
+    super::invariants::check(scheduler, next);
+    next
 }
 
-#[cold]
-#[inline(never)]
-fn serve_check(scheduler: &Scheduler) -> Option<Pick> {
-    let rank = scheduler.checks.most_urgent_due(scheduler.offset());
-    window::check(scheduler, scheduler.slot(rank));
-    queue::arm_pending(scheduler);
-    // A task that is no longer checked must not leave its timer behind.
-    if !(scheduler.slot(rank).state).has_either(State::Checked, State::Troubled) {
-        scheduler.checks.set(rank, super::timers::NEVER);
-    }
-    None
+#[inline(always)]
+fn uncontested(scheduler: &Scheduler, owner: &'static Slot) -> Next {
+    scheduler.terms.set(Terms::Own);
+    scheduler.heeds.set(0);
+    Next::Owner(owner)
 }
 
+/// Serves the most urgent release that is due, if its rank is no later than `heeds`.
 #[inline(never)]
-fn serve_release(scheduler: &Scheduler, rank: usize) -> Option<Pick> {
-    job::review(scheduler, scheduler.slot(rank));
-    queue::arm_pending(scheduler);
-    None
+fn serve_release(scheduler: &Scheduler, heeds: usize) -> bool {
+    let (releases, now) = (&scheduler.releases, scheduler.offset());
+    let due = (releases.first() <= now).then(|| releases.most_urgent_due(now));
+    let slot = due
+        .filter(|&rank| rank <= heeds)
+        .map(|rank| scheduler.slot(rank));
+    slot.inspect(|slot| job::review(scheduler, slot)).is_some()
 }
 
 /// No task is an owner. If none waits with budget either, past faults are forgotten.
@@ -134,51 +139,70 @@ pub(crate) fn forgive_if_unfunded(scheduler: &Scheduler) {
     }
 }
 
-/// The decision when rank alone may not say: set-up code, then the policy, then best-effort tasks.
+/// The decision in full: timers, then set-up code, then the policy, and last the best-effort tasks.
+/// `None` means that it has served a timer.
 #[inline(never)]
-fn deliberate(scheduler: &Scheduler, background: bool) -> Option<Pick> {
-    queue::arm_pending(scheduler);
+fn deliberate(scheduler: &Scheduler, background: bool) -> Option<Option<&'static Slot>> {
+    let is_empty = |queue| scheduler.queue(queue).is_empty();
     if scheduler.checks.first() <= scheduler.offset() {
+        let rank = scheduler.checks.most_urgent_due(scheduler.offset());
+        window::check(scheduler, scheduler.slot(rank));
+        return None;
+    }
+    let owner = scheduler.queue(Queue::Owners).first_from(0);
+    let heeds = if scheduler.hears_arrivals.get() {
+        NO_RANK
+    } else {
+        owner
+    };
+    if serve_release(scheduler, heeds) {
         return None;
     }
     window::report_mode(scheduler);
     scheduler.lasts.set(Span::MAX);
-    if !(scheduler.unstarted.is_empty() && scheduler.awaiting_start.is_empty()) {
-        if let Some(slot) = next_to_set_up(scheduler) {
-            return Some(Pick::heeding_all(Some(slot), Terms::Nobody));
-        }
-        if !scheduler.awaiting_start.is_empty() {
-            start_periods(scheduler);
-            return None;
-        }
-    }
-    let is_empty = |queue| scheduler.queue(queue).is_empty();
+    let is_settled = is_empty(Queue::Borrowers)
+        && scheduler.escalated.is_empty()
+        && scheduler.lenders.is_empty()
+        && scheduler.plan.digest.goes_by_rank;
+    let is_starting = !(scheduler.unstarted.is_empty() && scheduler.awaiting_start.is_empty());
+    let has_waiters = !scheduler.blocked.is_empty();
+    scheduler
+        .is_contested
+        .set(!is_settled || is_starting || has_waiters || scheduler.hears_arrivals.get());
     let best_effort = scheduler
         .rules
         .best_effort
         .filter(|_| !is_empty(Queue::BestEffort));
-    let mut pick = (scheduler.rules.contest)(scheduler, background || best_effort.is_some());
-    if scheduler.releases.first() <= scheduler.offset() {
-        let due = scheduler.releases.most_urgent_due(scheduler.offset());
-        if due <= pick.heeds.into() {
-            return serve_release(scheduler, due);
+    let has_none =
+        is_empty(Queue::Throttled) && is_empty(Queue::Contained) && best_effort.is_none();
+    scheduler.has_leftovers.set(!has_none);
+    let set_up = if is_starting {
+        next_to_set_up(scheduler)
+    } else {
+        None
+    };
+    let mut pick = match scheduler.slots.get(owner) {
+        _ if set_up.is_some() => Pick {
+            slot: set_up,
+            terms: Terms::Nobody,
+            heeds: heeds as u8,
+        },
+        _ if !scheduler.awaiting_start.is_empty() => {
+            start_periods(scheduler);
+            return None;
         }
+        Some(owner) if is_settled && !has_waiters => Pick::owner(owner),
+        _ => (scheduler.rules.contest)(scheduler, background || best_effort.is_some()),
+    };
+    if usize::from(pick.heeds) > heeds && serve_release(scheduler, pick.heeds.into()) {
+        return None;
     }
     if let (None, Some(best_effort)) = (pick.slot, best_effort) {
         pick = best_effort(scheduler, background);
     }
-    let is_settled = is_empty(Queue::Borrowers)
-        && scheduler.escalated.is_empty()
-        && scheduler.lenders.is_empty()
-        && scheduler.unstarted.is_empty()
-        && scheduler.plan.config.policy.goes_by_rank();
-    scheduler.is_contested.set(!is_settled);
-    let has_none =
-        is_empty(Queue::Throttled) && is_empty(Queue::Contained) && best_effort.is_none();
-    scheduler.has_leftovers.set(!has_none);
-    #[cfg(debug_assertions)]
-    super::invariants::check(scheduler, &pick);
-    Some(pick)
+    scheduler.terms.set(pick.terms);
+    scheduler.heeds.set(pick.heeds.max(heeds as u8));
+    Some(pick.slot)
 }
 
 /// Returns the new task whose set-up code runs next. That goes first, but not ahead of an escalated job
@@ -213,7 +237,6 @@ fn start_periods(scheduler: &Scheduler) {
         scheduler.awaiting_start.set(slot.rank(), false);
         job::start_period(scheduler, slot);
     }
-    queue::arm_pending(scheduler);
 }
 
 /// How long a decision holds if no task is woken.
@@ -224,14 +247,13 @@ pub(crate) struct Horizon {
     pub(crate) own_time: Span,
 }
 
-/// Returns how long the last decision holds, given the rank that it `heeds` and the slot that runs.
+/// Returns how long the last decision holds, given the slot that runs.
 /// Only a task that can give way in the middle of a poll needs to know.
-pub(crate) fn horizon(scheduler: &Scheduler, heeds: u8, running: Option<&Slot>) -> Horizon {
+pub(crate) fn horizon(scheduler: &Scheduler, running: Option<&Slot>) -> Horizon {
     let (terms, mut own_time) = (scheduler.terms.get(), Span::MAX);
-    queue::arm_pending(scheduler);
     if let Some(slot) = running {
-        queue::arm_any(scheduler, slot);
-        if slot.state.has_either(State::Checked, State::Troubled) {
+        queue::arm(scheduler, slot);
+        if slot.may_need_check() {
             window::arm_check(scheduler, slot, true);
         }
         own_time = time_to_next_verdict(scheduler, slot);
@@ -239,10 +261,17 @@ pub(crate) fn horizon(scheduler: &Scheduler, heeds: u8, running: Option<&Slot>) 
             own_time = own_time.min(time_on_budget(scheduler, slot));
         }
     }
-    let heeds = heeds | scheduler.always_heeds.get();
+    let own = running
+        .filter(|_| terms == Terms::Own)
+        .map_or(0, Slot::rank);
+    let heeds = if terms == Terms::Nobody {
+        NO_RANK
+    } else {
+        own.max(scheduler.heeds.get().into())
+    };
     let mut due = scheduler
         .releases
-        .first_up_to(heeds.into())
+        .first_up_to(heeds)
         .min(scheduler.checks.first());
     if terms != Terms::Own && (scheduler.is_contested.get() || scheduler.has_leftovers.get()) {
         due = due.min(

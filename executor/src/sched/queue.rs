@@ -1,16 +1,14 @@
 //! Where a task waits: in which queue, and for which timers. Both follow from its slot.
 
 use super::slot::{Mark, Phase, Slot, Source, State, Trait};
-use super::timers::{NEVER, Offset};
+use super::timers::{FAR, NEVER, Offset};
 use super::{Scheduler, account, window};
-use crate::model::time::{Span, Ticks};
+use crate::model::time::Span;
 
 /// Each task is in one queue, and each queue is in rank order. A task that waits for a mutex counts
 /// as ready while the holder can run in its place. So does the running task.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Queue {
-    /// It has no use for the CPU, and no budget.
-    None,
     /// It is ready and has budget, or the policy has no budgets. The first of these is the *owner*,
     /// which would have the CPU if there were no fault.
     Owners,
@@ -24,24 +22,60 @@ pub(crate) enum Queue {
     Contained,
     /// It is a best-effort task that is ready.
     BestEffort,
+    /// It has no use for the CPU, and no budget. No one reads this queue.
+    None,
 }
 
-pub(super) const QUEUES: usize = Queue::BestEffort as usize + 1;
+pub(super) const QUEUES: usize = Queue::None as usize + 1;
 
 /// Puts a task whose job and account are up to date in its queue.
 #[inline(always)]
 pub(super) fn place(scheduler: &Scheduler, slot: &'static Slot) {
     let queue = match (slot.has_job(), slot.is_ready()) {
         _ if slot.state.has(State::Troubled) => look_into(scheduler, slot),
-        (false, false) => Queue::None,
+        (false, false) if !is_behind_on_account(slot) => Queue::None,
         (true, true) if slot.left.get() > 0 => Queue::Owners,
         (true, false) if slot.left.get() > 0 => Queue::Waiting,
         _ => look_into(scheduler, slot),
     };
-    scheduler
-        .queue(slot.queue.replace(queue))
-        .remove(slot.rank());
-    scheduler.queue(queue).insert(slot.rank());
+    let (rank, before) = (slot.rank(), slot.queue.replace(queue));
+    scheduler.queue(before).toggle(rank);
+    scheduler.queue(queue).toggle(rank);
+}
+
+/// Whether a task with no job has a debt, or will not be due a grant when its next job may come.
+#[inline(always)]
+fn is_behind_on_account(slot: &Slot) -> bool {
+    slot.left.get() < 0 || slot.next_grant.get() > slot.next.get()
+}
+
+/// A job has arrived, with budget, for a task that was asleep and in order. Its timers stay as they are.
+#[inline(always)]
+pub(super) fn join_owners(scheduler: &Scheduler, slot: &Slot) {
+    slot.queue.set(Queue::Owners);
+    scheduler.queue(Queue::Owners).toggle(slot.rank());
+}
+
+/// An owner that is in order has gone to sleep with no job, until this `release`.
+#[inline(always)]
+pub(super) fn leave_owners(scheduler: &Scheduler, slot: &Slot, release: Offset) {
+    slot.queue.set(Queue::None);
+    scheduler.queue(Queue::Owners).toggle(slot.rank());
+    match release {
+        NEVER => scheduler.releases.set(slot.rank(), NEVER),
+        _ => scheduler.releases.replay(slot.rank(), release),
+    }
+    if slot.traits.has(Trait::Checked) {
+        // Nothing can happen to the next job before this age.
+        let quiet = slot
+            .earliest_closing
+            .get()
+            .min(slot.entry.demand + 1)
+            .min(slot.entry.task.deadline);
+        scheduler
+            .checks
+            .set(slot.rank(), release.saturating_add(quiet));
+    }
 }
 
 /// Returns the queue of any task, and notes how that task bears on the choice.
@@ -87,7 +121,14 @@ fn look_into(scheduler: &Scheduler, slot: &'static Slot) -> Queue {
         || slot.state.has(State::Blocked)
         || slot.traits.has(Trait::WrittenOff)
         || is_set_aside
-        || queue == Queue::Borrowers && slot.has_job();
+        || slot.is_best_effort()
+        || slot.traits.has(Trait::WokenInVain)
+        || if slot.has_job() {
+            queue == Queue::Borrowers || window::is_late(scheduler, slot)
+        } else {
+            is_behind_on_account(slot)
+        };
+
     if slot.state.take(State::Troubled) && !is_troubled {
         scheduler.checks.set(rank, NEVER);
     }
@@ -125,59 +166,28 @@ pub(crate) fn claim(scheduler: &Scheduler, slot: &Slot) -> u32 {
 }
 
 /// Sets a task's timers.
-#[inline(always)]
+#[inline(never)]
 pub(crate) fn arm(scheduler: &Scheduler, slot: &Slot) {
-    let release = match slot.has_job() {
-        true => next_change_of_budget(scheduler, slot),
-        false if slot.source.get().is_timed() => scheduler.offset_of(slot.next.get()),
-        false => NEVER,
+    let has_budget = matches!(slot.queue.get(), Queue::Owners | Queue::Waiting);
+    let at = match slot.source.get() {
+        source if !slot.has_job() => source.is_timed().then_some(&slot.next),
+        _ if !scheduler.has_budgets || slot.is_best_effort() => None,
+        // A service gets no new budget while it has any left.
+        Source::Service => (!has_budget).then_some(&slot.next),
+        _ => Some(&slot.next_grant),
     };
-    scheduler.releases.set(slot.rank(), release);
-    if slot.state.has_either(State::Checked, State::Troubled) {
+    let mut release = at.map_or(NEVER, |at| scheduler.offset_of(at.get()));
+    if release == FAR {
+        // The timer will fall due early, which only a review sees.
+        slot.state.insert(State::Troubled);
+    }
+    if slot.may_need_check() {
+        // Until a suspended job has been in trouble for a period, only an observer can tell exactly when
+        // its budget has drained.
+        if has_budget && slot.state.has(State::Suspended) && scheduler.has_budgets {
+            release = release.min(scheduler.offset() + slot.left.get() as Span + 1);
+        }
         window::arm_check(scheduler, slot, false);
     }
-}
-
-/// Returns when a task that has a job gets budget, or runs out of it without running.
-#[inline(never)]
-fn next_change_of_budget(scheduler: &Scheduler, slot: &Slot) -> Offset {
-    if !scheduler.has_budgets || slot.is_best_effort() {
-        return NEVER;
-    }
-    let has_budget = matches!(slot.queue.get(), Queue::Owners | Queue::Waiting);
-    let grant: Ticks = match slot.source.get() {
-        // A service gets no new budget while it has any left.
-        Source::Service if has_budget => return NEVER,
-        Source::Service => slot.next.get(),
-        _ => slot.next_grant.get(),
-    };
-    let grant = scheduler.offset_of(grant);
-    if has_budget && slot.state.has(State::Suspended) {
-        return grant.min(scheduler.offset() + slot.left.get() as Span + 1);
-    }
-    grant
-}
-
-/// Notes that this task's timers are out of date, after setting those of the last such task.
-#[inline(always)]
-pub(super) fn mark_unarmed(scheduler: &Scheduler, slot: &'static Slot) {
-    if let Some(last) = scheduler.unarmed.replace(Some(slot))
-        && !core::ptr::eq(last, slot)
-    {
-        arm_any(scheduler, last);
-    }
-}
-
-/// Sets the timers that are out of date.
-#[inline(always)]
-pub(crate) fn arm_pending(scheduler: &Scheduler) {
-    if let Some(slot) = scheduler.unarmed.take() {
-        arm_any(scheduler, slot);
-    }
-}
-
-/// [`arm`], for the callers that have no need to inline it.
-#[inline(never)]
-pub(crate) fn arm_any(scheduler: &Scheduler, slot: &Slot) {
-    arm(scheduler, slot);
+    scheduler.releases.set(slot.rank(), release);
 }

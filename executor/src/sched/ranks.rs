@@ -37,6 +37,12 @@ impl RankSet {
         self.word(rank).update(|word| word & !(1 << (rank % BITS)));
     }
 
+    /// Inserts a rank that is known not to be in the set, or removes one that is.
+    #[inline(always)]
+    pub(crate) fn toggle(&self, rank: usize) {
+        self.word(rank).update(|word| word ^ 1 << (rank % BITS));
+    }
+
     #[inline(never)]
     pub(crate) fn set(&self, rank: usize, is_member: bool) {
         self.remove(rank);

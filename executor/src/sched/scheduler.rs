@@ -6,13 +6,13 @@ use embassy_time::Instant;
 
 use super::pick::{Pick, Terms, Turns};
 use super::queue::{QUEUES, Queue};
-use super::ranks::{NO_RANK, RankSet};
-use super::slot::{Slot, State};
-use super::timers::{NEVER, Nodes, Offset, Timers};
+use super::ranks::RankSet;
+use super::slot::{Slot, Trait};
+use super::timers::{FAR, NEVER, Nodes, Offset, Timers};
 use crate::events::{Event, EventKind, Mode, Observers, TRACES};
 use crate::model::config::{Config, Policy};
 use crate::model::plan::Plan;
-use crate::model::time::{MAX_SPAN, Span, Ticks, span};
+use crate::model::time::{Span, Ticks, span};
 use crate::sync::rolled;
 
 /// The code that only some sets need. A set's `const` constructor chooses it, so the linker leaves
@@ -64,31 +64,34 @@ pub(crate) struct Tables {
 /// What every turn uses comes first, where a small core reaches it with its shortest loads.
 #[repr(C)]
 pub(crate) struct Scheduler {
-    /// Who pays for the time of the task that has the CPU.
+    /// The terms of the last pick, on which the task that has the CPU runs.
     pub(crate) terms: Cell<Terms>,
+    /// The least urgent rank whose release could change that pick, unless the owner simply runs.
+    pub(crate) heeds: Cell<u8>,
     /// Someone other than the owner may have a right to the CPU. This and the next flag are raised
     /// by whatever brings that about, and lowered only by a `pick` that has looked into it.
     pub(crate) is_contested: Cell<bool>,
     /// Some task is ready that runs only when there is no owner.
     pub(crate) has_leftovers: Cell<bool>,
-    /// [`NO_RANK`] if the application's code runs on each arrival, so that none may be taken in
-    /// late. Otherwise zero.
-    pub(crate) always_heeds: Cell<u8>,
     pub(crate) has_budgets: bool,
+    /// Whether anyone listens for every event, and whether anyone listens for alerts.
+    pub(crate) wants_all: Cell<bool>,
+    pub(crate) wants_alerts: Cell<bool>,
+    /// The application's code runs on each arrival, so none may be taken in late.
+    pub(crate) hears_arrivals: Cell<bool>,
     /// Counts the decisions at which no task had budget. Each one forgives the debts and the early
     /// arrivals of all tasks that have no job. If the count comes round to the same number, such a
     /// task only has to wait for its budget, as it would on a busy CPU.
     pub(crate) era: Cell<u16>,
-    pub(crate) observers: Observers,
+    /// How long ago the origin is.
+    offset: Cell<Offset>,
     /// The time of all that happens, until the kernel moves it on.
     now: Cell<Ticks>,
-    /// The time from which the timers count, and how long ago that is.
+    /// The time from which the timers count.
     origin: Cell<Ticks>,
-    offset: Cell<Offset>,
-    /// The one task whose timers may be out of date. If it is the next to run, they are set just
-    /// once, after its poll.
-    pub(crate) unarmed: Cell<Option<&'static Slot>>,
     pub(crate) slots: &'static [Slot],
+    /// [`Rules::pace`], which a change of rate also installs.
+    pub(crate) pace: Cell<Option<fn(&Slot)>>,
     /// When each task could next have a claim to the CPU: its release, its grant, or the end of a
     /// budget that drains. A release is served only when its task could be chosen.
     pub(crate) releases: Timers,
@@ -106,6 +109,8 @@ pub(crate) struct Scheduler {
     pub(crate) unstarted: RankSet,
     /// Periodic tasks whose first job waits for all set-up code, so that they start in phase.
     pub(crate) awaiting_start: RankSet,
+    /// The tasks that have waited for a mutex since the last decision.
+    pub(crate) blocked: RankSet,
     /// Tasks that do nothing but wake one another, and are passed over for now.
     pub(crate) set_aside: RankSet,
     /// How much longer the last pick holds, unless its task runs on its own budget.
@@ -120,8 +125,7 @@ pub(crate) struct Scheduler {
     /// The turns of late jobs with all leftover work, and of late best-effort jobs with the background.
     pub(crate) late_turns: Turns,
     pub(crate) best_effort_turns: Turns,
-    /// [`Rules::pace`], which a change of rate also installs.
-    pub(crate) pace: Cell<Option<fn(&Slot)>>,
+    pub(crate) observers: Observers,
     pub(crate) rules: &'static Rules,
     pub(crate) plan: Plan<'static>,
 }
@@ -135,21 +139,23 @@ impl Scheduler {
         for slot in rolled(slots) {
             slot.set_guard(&slot.entry.guard);
             if TRACES {
-                slot.state.insert(State::Checked);
+                slot.traits.insert(Trait::Checked);
             }
         }
         Self {
             terms: Cell::new(Terms::Nobody),
             is_contested: Cell::new(true),
             has_leftovers: Cell::new(false),
-            always_heeds: Cell::new(if TRACES { NO_RANK as u8 } else { 0 }),
+            heeds: Cell::new(0),
+            wants_all: Cell::new(TRACES),
+            wants_alerts: Cell::new(TRACES),
+            hears_arrivals: Cell::new(TRACES),
             has_budgets: plan.is_isolated(),
             era: Cell::new(0),
             observers: Observers::new(),
             now: Cell::new(0),
             origin: Cell::new(0),
             offset: Cell::new(0),
-            unarmed: Cell::new(None),
             slots,
             releases: Timers::new(tables.releases),
             checks: Timers::new(tables.checks),
@@ -159,6 +165,7 @@ impl Scheduler {
             lenders: RankSet::default(),
             unstarted: RankSet::default(),
             awaiting_start: RankSet::default(),
+            blocked: RankSet::default(),
             set_aside: RankSet::default(),
             lasts: Cell::new(0),
             mode: Cell::new(Mode::Normal),
@@ -211,11 +218,11 @@ impl Scheduler {
         self.offset.get()
     }
 
-    /// Moves the time on, and returns by how much, up to [`MAX_SPAN`].
+    /// Moves the time on, and returns by how much, up to half of what a `Span` holds.
     #[inline(always)]
     pub(crate) fn move_to(&self, now: Ticks) -> Span {
         let offset = now - self.origin.get();
-        if offset > MAX_SPAN as Ticks {
+        if !fits_half_a_word(offset) {
             return self.move_origin_to(now);
         }
         self.now.set(now);
@@ -225,7 +232,7 @@ impl Scheduler {
     /// Moves the origin in good time, so that no job has to wait for that. Call it when idle.
     #[inline(always)]
     pub(crate) fn tidy(&self) {
-        if self.offset() > MAX_SPAN / 2 {
+        if self.offset() >> (Span::BITS - 2) != 0 {
             self.move_origin_to(self.now());
         }
     }
@@ -237,7 +244,7 @@ impl Scheduler {
         self.releases.rebase(by);
         self.checks.rebase(by);
         self.offset.set(0);
-        span(now - self.now.replace(now)).min(MAX_SPAN)
+        span(now - self.now.replace(now)).min(Span::MAX / 2)
     }
 
     /// Returns how long ago a time was, or zero if it is to come. An age saturates, so however long a
@@ -247,10 +254,17 @@ impl Scheduler {
         span(self.now().saturating_sub(at))
     }
 
-    /// Converts a time to what a timer is set to, which is earlier if the time is out of reach.
+    /// Converts a time that is to come to what a timer is set to, unless it is too far off.
     #[inline(always)]
+    pub(crate) fn near_offset_of(&self, at: Ticks) -> Option<Offset> {
+        let offset = at.wrapping_sub(self.origin.get());
+        fits_half_a_word(offset).then_some(offset as Offset)
+    }
+
+    /// Converts any time. One that is out of reach gives [`FAR`].
+    #[inline(never)]
     pub(crate) fn offset_of(&self, at: Ticks) -> Offset {
-        span(at.saturating_sub(self.origin.get())).min(NEVER - 1)
+        span(at.saturating_sub(self.origin.get())).min(FAR)
     }
 
     /// Converts a timer's time back, and [`NEVER`] to `Ticks::MAX`.
@@ -258,14 +272,25 @@ impl Scheduler {
     pub(crate) fn time_of(&self, offset: Offset) -> Ticks {
         match offset {
             NEVER => Ticks::MAX,
-            _ => self.origin.get().saturating_add(offset as Ticks),
+            _ => self.origin.get().wrapping_add(offset as Ticks),
         }
+    }
+
+    /// Whether anyone listens for this kind of event.
+    #[inline(always)]
+    pub(crate) fn wants(&self, kind: EventKind) -> bool {
+        if kind.is_alert() {
+            &self.wants_alerts
+        } else {
+            &self.wants_all
+        }
+        .get()
     }
 
     /// Reports an event of this task that happens now.
     #[inline(always)]
     pub(crate) fn emit(&self, kind: EventKind, slot: &Slot) {
-        if self.observers.want(kind) {
+        if self.wants(kind) {
             self.publish_ago(kind, slot, 0);
         }
     }
@@ -285,7 +310,7 @@ impl Scheduler {
     /// Reports an event at any time, if anyone wants it.
     #[cfg_attr(not(feature = "std"), inline(never))]
     pub(crate) fn publish(&self, kind: EventKind, slot: &Slot, at: Ticks) {
-        if self.observers.exist() {
+        if self.wants_alerts.get() {
             self.observers.publish(Event {
                 at: Instant::from_ticks(at),
                 kind,
@@ -295,6 +320,12 @@ impl Scheduler {
             });
         }
     }
+}
+
+/// Whether this is at most `isize::MAX`. The shift compiles to less than a comparison of two words.
+#[inline(always)]
+fn fits_half_a_word(ticks: Ticks) -> bool {
+    ticks >> (Span::BITS - 1) == 0
 }
 
 #[cold]

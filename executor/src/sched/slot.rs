@@ -85,26 +85,30 @@ pub(crate) enum Mark {
     TakenFrom = 128,
 }
 
-/// What decides a task's queue and its timers.
+/// Why a task wants the CPU. With neither flag it is asleep.
 #[derive(Clone, Copy)]
-pub(crate) enum State {
+pub(crate) enum Activity {
     /// It needs a poll that begins after now.
     Awake = 1,
     /// A poll of it is running, or has been preempted.
     InPoll = 2,
+}
+
+/// What else decides a task's queue and its timers. A task that has none of these is *in order*.
+#[derive(Clone, Copy)]
+pub(crate) enum State {
     /// Its job awaits something other than a mutex of this executor, so its budget drains.
-    Suspended = 4,
-    /// Something out of the ordinary may hold, so `queue` must look at it in full.
-    Troubled = 8,
-    /// Each of its jobs needs a check. A troubled task may need one too.
-    Checked = 16,
+    Suspended = 1,
+    /// Something out of the ordinary holds, such as a debt or a closed window. Whatever brings that
+    /// about raises this flag, and `queue` then looks at the task in full until it has passed.
+    Troubled = 2,
     /// It is known to need more time than it has. Without this, a job with exactly nothing left may
     /// still have the CPU, since it may need no more than to end or to go back to sleep.
-    NeedsMore = 32,
+    NeedsMore = 4,
     /// It waits for a mutex.
-    Blocked = 64,
+    Blocked = 8,
     /// The holder of that mutex can run in its place.
-    HolderCanRun = 128,
+    HolderCanRun = 16,
 }
 
 /// What is known of a task from one job to the next.
@@ -119,9 +123,11 @@ pub(crate) enum Trait {
     WrittenOff = 8,
     /// The event of its `job_on` has once been found waiting, so such events are remembered.
     EventsWait = 16,
+    /// Each of its jobs needs a check. A troubled task may need one too.
+    Checked = 32,
 }
 
-flags!(Mark, State, Trait);
+flags!(Mark, Activity, State, Trait);
 
 /// What only one kind of task has to remember.
 #[derive(Clone, Copy)]
@@ -142,14 +148,15 @@ pub(crate) enum Memo {
 pub(crate) struct Slot {
     pub(super) phase: Cell<Phase>,
     pub(crate) source: Cell<Source>,
-    pub(crate) marks: Flags<Mark>,
     pub(crate) state: Flags<State>,
+    pub(crate) activity: Flags<Activity>,
+    pub(crate) marks: Flags<Mark>,
     pub(super) queue: Cell<Queue>,
-    rank: u8,
     /// How many more of its polls in this period the analysis has counted. It pays for any others.
     pub(crate) turns: Cell<u8>,
     /// Jobs skipped just before the oldest, up to this type's limit.
     pub(crate) skipped: Cell<u8>,
+    rank: u8,
     pub(crate) traits: Flags<Trait>,
     /// The scheduler's era when its last job ended.
     pub(crate) era: Cell<u16>,
@@ -189,6 +196,7 @@ impl Slot {
             source: Cell::new(Source::Nothing),
             marks: Flags::new(),
             state: Flags::new(),
+            activity: Flags::new(),
             queue: Cell::new(Queue::None),
             rank: rank as u8,
             turns: Cell::new(0),
@@ -219,8 +227,11 @@ impl Slot {
         self.tolerance.set(guard.tolerance);
         self.traits.set(Trait::Protected, guard.is_protected());
         self.traits.set(Trait::Contender, guard.is_contender);
+        if self.is_best_effort() {
+            self.state.insert(State::Troubled);
+        }
         if guard.is_contender || self.entry.task.drops_jobs() {
-            self.state.insert(State::Checked);
+            self.traits.insert(Trait::Checked);
         }
     }
 
@@ -242,7 +253,31 @@ impl Slot {
     /// Whether it wants the CPU for its own code.
     #[inline(always)]
     pub(crate) fn is_ready(&self) -> bool {
-        self.state.has_either(State::Awake, State::InPoll)
+        self.activity.bits() != 0
+    }
+
+    /// Whether it is in order, and stands just so. It takes one comparison.
+    #[inline(always)]
+    pub(super) fn stands(&self, phase: Phase, source: Source, activity: Option<Activity>) -> bool {
+        let own = [
+            self.phase() as u8,
+            self.source.get() as u8,
+            self.state.bits(),
+            self.activity.bits(),
+        ];
+        let wanted = [
+            phase as u8,
+            source as u8,
+            0,
+            activity.map_or(0, |it| it as u8),
+        ];
+        u32::from_le_bytes(own) == u32::from_le_bytes(wanted)
+    }
+
+    /// Whether its check must be set whenever it has changed.
+    #[inline(always)]
+    pub(super) fn may_need_check(&self) -> bool {
+        self.traits.has(Trait::Checked) || self.state.has(State::Troubled)
     }
 
     /// The number of the job in hand, or between jobs that of the next.

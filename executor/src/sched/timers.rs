@@ -19,6 +19,9 @@ pub(crate) type Offset = Span;
 /// The time of a timer that is not set.
 pub(crate) const NEVER: Offset = Offset::MAX;
 
+/// The time of one that is further off than a word can count.
+pub(crate) const FAR: Offset = NEVER - 1;
+
 /// The memory that each task needs in one tree.
 pub(crate) type Nodes = [Cell<Offset>; 2];
 
@@ -26,7 +29,8 @@ pub(crate) type Nodes = [Cell<Offset>; 2];
 pub(crate) struct Timers {
     /// The root, above nodes 0 and 1.
     first: Cell<Offset>,
-    nodes: &'static [Cell<Offset>],
+    /// Nodes `2k` and `2k + 1` are rivals, and make pair `k`.
+    pairs: &'static [Nodes],
     /// The leaf of rank zero, which is the last of its level.
     rightmost: usize,
 }
@@ -36,18 +40,18 @@ impl Timers {
     #[inline(always)]
     pub(crate) fn new(memory: &'static [Nodes]) -> Self {
         // The root is never a leaf, so a lone task has an empty one beside it.
-        let (leaves, nodes) = (memory.len().max(2), memory.as_flattened());
-        crate::sync::rolled(nodes).for_each(|node| node.set(NEVER));
+        let leaves = memory.len().max(2);
+        crate::sync::rolled(memory.as_flattened()).for_each(|node| node.set(NEVER));
         Self {
             first: Cell::new(NEVER),
             rightmost: (2 << leaves.ilog2()) - 3,
-            nodes: nodes.get(..2 * leaves - 2).unwrap_or_default(),
+            pairs: memory.get(..leaves - 1).unwrap_or_default(),
         }
     }
 
     #[inline(always)]
     fn leaves(&self) -> usize {
-        self.nodes.len() / 2 + 1
+        self.pairs.len() + 1
     }
 
     /// Leaves that do not fit on the upper level are on the one below, at its left.
@@ -55,7 +59,7 @@ impl Timers {
     fn leaf(&self, rank: usize) -> usize {
         let leaf = self.rightmost.wrapping_sub(rank);
         match leaf.wrapping_add(self.leaves()) {
-            below if below < self.nodes.len() => below,
+            below if below / 2 < self.pairs.len() => below,
             _ => leaf,
         }
     }
@@ -71,10 +75,15 @@ impl Timers {
         if rank >= self.leaves() {
             return self.first();
         }
-        let time = |index: usize| self.nodes.get(index).map_or(NEVER, Cell::get);
+        let time = |index: usize| {
+            self.pairs
+                .as_flattened()
+                .get(index)
+                .map_or(NEVER, Cell::get)
+        };
         let mut index = self.leaf(rank);
         let mut first = time(index);
-        while index < self.nodes.len() {
+        while index / 2 < self.pairs.len() {
             if index % 2 == 0 {
                 first = first.min(time(index + 1));
             }
@@ -86,36 +95,43 @@ impl Timers {
     /// Returns the rank of the most urgent task whose timer is due, given that there is one.
     #[inline(always)]
     pub(crate) fn most_urgent_due(&self, now: Offset) -> usize {
-        let mut right = 1;
-        while let Some(node) = self.nodes.get(right) {
-            keep_rolled();
-            right = 2 * (right - usize::from(node.get() > now)) + 3;
+        // The children of node `k` are pair `k + 1`.
+        let (mut pair, pairs) = (0, self.pairs);
+        while let Some([_, right]) = pairs.get(pair) {
+            pair = 2 * pair + 2 - usize::from(right.get() > now);
         }
-        let leaf = right / 2 - 1;
+        let leaf = pair - 1;
         (self.rightmost.checked_sub(leaf)).unwrap_or_else(|| self.rightmost + self.leaves() - leaf)
     }
 
     /// Sets a task's timer, and plays its matches again up to the root.
-    #[inline(never)]
-    pub(crate) fn set(&self, rank: usize, mut time: Offset) {
-        let (mut index, nodes) = (self.leaf(rank), self.nodes);
-        while let Some(node) = nodes.get(index) {
-            // A result that stays the same changes nothing further up.
-            if node.replace(time) == time {
-                return;
-            }
-            let Some(rival) = nodes.get(index ^ 1) else {
-                break;
-            };
-            (time, index) = (time.min(rival.get()), parent(index));
+    #[inline(always)]
+    pub(crate) fn replay(&self, rank: usize, mut time: Offset) {
+        let (mut index, pairs) = (self.leaf(rank), self.pairs);
+        while let Some(pair) = pairs.get(index / 2) {
+            pair[index % 2].set(time);
+            (time, index) = (pair[0].get().min(pair[1].get()), parent(index));
         }
         self.first.set(time);
+    }
+
+    /// The same, for a timer that may well be set to that time already.
+    #[inline(never)]
+    pub(crate) fn set(&self, rank: usize, time: Offset) {
+        if self
+            .pairs
+            .as_flattened()
+            .get(self.leaf(rank))
+            .is_some_and(|leaf| leaf.get() != time)
+        {
+            self.replay(rank, time);
+        }
     }
 
     /// The origin has moved up by this much.
     #[inline(never)]
     pub(crate) fn rebase(&self, by: Offset) {
-        for node in self.nodes.iter().chain([&self.first]) {
+        for node in self.pairs.as_flattened().iter().chain([&self.first]) {
             keep_rolled();
             if node.get() != NEVER {
                 node.set(node.get().saturating_sub(by));

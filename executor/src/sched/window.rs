@@ -6,7 +6,7 @@
 //! someone is listening for alerts. Otherwise they are worked out when they are asked for.
 
 use super::counters::count;
-use super::slot::{Mark, Memo, Slot, Source, State};
+use super::slot::{Mark, Memo, Slot, Source, State, Trait};
 use super::timers::NEVER;
 use super::{Scheduler, job, queue};
 use crate::events::{Detail, EventKind, Mode, Surge};
@@ -70,7 +70,7 @@ fn set_check(scheduler: &Scheduler, slot: &Slot, edge: Span) {
     {
         return scheduler.checks.set(slot.rank(), NEVER);
     }
-    let (entry, is_observed) = (slot.entry, scheduler.observers.exist());
+    let (entry, is_observed) = (slot.entry, scheduler.wants_alerts.get());
     let is_known = |mark| has_job && slot.marks.has(mark);
     let mut age = NEVER;
     if is_observed && !is_known(Mark::Missed) {
@@ -131,10 +131,13 @@ pub(crate) fn check(scheduler: &Scheduler, slot: &'static Slot) {
         report_delays(scheduler, slot);
     }
     close_if_due(scheduler, slot);
+    // A task that no longer needs a check must not leave this one behind.
+    slot.state.insert(State::Troubled);
     job::review(scheduler, slot);
     if closing_behind(scheduler, slot) <= scheduler.now() {
         slot.state.insert(State::Troubled);
         set_closed(scheduler, slot, true);
+        queue::arm(scheduler, slot);
     }
 }
 
@@ -194,7 +197,7 @@ pub(crate) fn mode(scheduler: &Scheduler) -> Mode {
         }
         false => slot.source.get().is_timed() && scheduler.age(slot.next.get()) >= edge(slot, 0),
     };
-    match scheduler.observers.exist() {
+    match scheduler.wants_alerts.get() {
         true => scheduler.mode.get(),
         false if scheduler.slots.iter().any(is_closed) => Mode::Overload,
         false => Mode::Normal,
@@ -203,10 +206,13 @@ pub(crate) fn mode(scheduler: &Scheduler) -> Mode {
 
 /// Has events of this detail reported from now on, for which every job needs a check.
 pub(crate) fn observe(scheduler: &Scheduler, detail: Detail) {
-    scheduler.observers.listen(detail);
+    scheduler.wants_alerts.set(true);
+    scheduler
+        .wants_all
+        .update(|all| all || detail == Detail::All);
     for slot in scheduler.slots {
-        slot.state.insert(State::Checked);
-        queue::arm_any(scheduler, slot);
+        slot.traits.insert(Trait::Checked);
+        queue::arm(scheduler, slot);
     }
 }
 
@@ -246,7 +252,7 @@ pub(crate) fn miss(scheduler: &Scheduler, slot: &Slot) {
 /// neither counts as a miss nor makes an overload.
 #[inline(never)]
 pub(crate) fn excuse(scheduler: &Scheduler, slot: &Slot) {
-    if !scheduler.observers.exist() {
+    if !scheduler.wants_alerts.get() {
         report_delays(scheduler, slot);
     }
     slot.marks.insert(Mark::Early);

@@ -58,6 +58,18 @@ impl<F: Flag> Flags<F> {
         was_set
     }
 
+    /// Sets this flag, and clears all others.
+    #[inline(always)]
+    pub(crate) fn set_only(&self, flag: F) {
+        self.0.set(flag.bit());
+    }
+
+    /// Returns all the flags, for a comparison of several bytes at once.
+    #[inline(always)]
+    pub(crate) fn bits(&self) -> u8 {
+        self.0.get()
+    }
+
     #[inline(always)]
     pub(crate) fn clear(&self) {
         self.0.set(0);

@@ -116,7 +116,9 @@ impl Sim {
         }
         let kernel = InUse::new(&self.kernel);
         let is_idle = loop {
-            match step(&kernel, &*self.clock, main, || self.pay_for_turn()) {
+            match step(&kernel, &*self.clock, main, || {
+                kernel.lend(|| self.pay_for_turn())
+            }) {
                 Step::Served => {}
                 step => break step == Step::Idle,
             }

@@ -23,7 +23,7 @@ use crate::api::jobs::twins::Listing;
 use crate::api::monitor::Monitor;
 use crate::api::observing::stats_of;
 use crate::api::spawn::join::JoinHandle;
-use crate::events::{Detail, Event, EventKind, Mode};
+use crate::events::{Detail, Event, Mode};
 use crate::kernel::simulation::Simulation;
 use crate::kernel::{current, jobs, run};
 use crate::model::error::misuse;
@@ -31,7 +31,7 @@ use crate::model::plan::{Entry, Plan};
 use crate::model::task::{Kind, Task};
 use crate::model::time::{Ticks, duration};
 use crate::sched::stats::Stats;
-use crate::sched::{queue, window};
+use crate::sched::window;
 use crate::set::TaskSet;
 use crate::start::memory::Started;
 use crate::trace::{Trace, in_millis};
@@ -256,7 +256,7 @@ impl Sim {
 
     pub(super) fn listen(&self) {
         let scheduler = &self.kernel.scheduler;
-        if self.world.log.borrow().limit > 0 && !scheduler.observers.want(EventKind::Running) {
+        if self.world.log.borrow().limit > 0 && !scheduler.wants_all.get() {
             window::observe(scheduler, Detail::All);
         }
     }
@@ -311,7 +311,6 @@ impl Sim {
                     None => {
                         time.upgrade().inspect(|time| time.backlog(rank).release());
                         // The next decision looks at the task, by when the kernel knows the time.
-                        queue::arm_pending(scheduler);
                         scheduler.checks.set(rank, 0);
                     }
                 }

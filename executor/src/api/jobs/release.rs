@@ -9,6 +9,7 @@ use futures_core::Stream;
 use super::delay::Delay;
 use super::job::Job;
 use crate::kernel::{current, jobs as kernel_jobs};
+use crate::sched::slot::Slot;
 
 /// Ends the current job, and waits for a periodic task's next.
 ///
@@ -81,9 +82,25 @@ struct ByPeriod;
 impl Releases for ByPeriod {
     #[inline]
     fn take(&self, waker: &Waker) -> Option<Job> {
-        current::with(|kernel| {
-            let slot = kernel_jobs::subscribe_to_period(kernel, waker);
-            kernel_jobs::next_job(kernel, slot).map(Job::of)
-        })
+        current::unpreempted(|| take_periodic(waker).map(Job::of))
     }
+}
+
+#[inline]
+fn take_periodic(waker: &Waker) -> Option<&'static Slot> {
+    let taken = current::glance(|kernel| {
+        Some(kernel_jobs::next_job(
+            kernel,
+            kernel_jobs::periodic_subscriber(kernel, waker)?,
+        ))
+    });
+    taken.unwrap_or_else(|| subscribe(waker))
+}
+
+#[cold]
+#[inline(never)]
+fn subscribe(waker: &Waker) -> Option<&'static Slot> {
+    current::with(|kernel| {
+        kernel_jobs::next_job(kernel, kernel_jobs::subscribe_to_period(kernel, waker))
+    })
 }

@@ -46,7 +46,7 @@ fn own_clock(kernel: &Kernel) -> usize {
 #[inline]
 pub(crate) fn begin_hold(kernel: &Kernel, mutex: Option<&str>) -> Option<Hold> {
     let surge = EventKind::Surge(Surge::LongHold);
-    let is_watched = MEASURES || kernel.scheduler.observers.want(surge);
+    let is_watched = MEASURES || kernel.scheduler.wants(surge);
     (is_watched && kernel.is_polling()).then(|| time_hold(kernel, mutex))?
 }
 

@@ -11,7 +11,7 @@ use core::sync::atomic::Ordering::Relaxed;
 use super::{Kernel, jobs};
 use crate::model::time::{Span, Ticks};
 use crate::sched::counters;
-use crate::sched::slot::{Phase, Slot, State};
+use crate::sched::slot::{Activity, Phase, Slot};
 use crate::sched::stats::{MEASURES, Stats};
 use crate::task::header::{Is, TaskHeader};
 use crate::task::meter::Meter;
@@ -78,7 +78,7 @@ fn time_suspension(kernel: &Kernel) {
     let job = slot.map(|it| it.job_number() as usize);
     let is_awake = task.is_queued()
         || task.is(Is::InQueue)
-        || slot.is_some_and(|it| it.state.has(State::Awake));
+        || slot.is_some_and(|it| it.activity.has(Activity::Awake));
     let waits = !(is_awake || task.is_mid_poll() || task.local.waits.get() > 0);
     task.with_meter(|meter| {
         let counts = slot.map_or(meter.locks > 0, |it| {
