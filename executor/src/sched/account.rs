@@ -41,7 +41,6 @@ pub(super) fn open(scheduler: &Scheduler, slot: &Slot) {
     if slot.era.replace(scheduler.era.get()) != scheduler.era.get() {
         slot.left.set(0);
         slot.next_grant.set(0);
-        slot.state.remove(State::NeedsMore);
     }
 }
 

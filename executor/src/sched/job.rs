@@ -41,8 +41,8 @@ pub(crate) fn conclude(scheduler: &Scheduler, slot: &'static Slot, outcome: Outc
     match outcome {
         Outcome::JobDone => finish(scheduler, slot),
         Outcome::Listening | Outcome::Unheard => listen(scheduler, slot, outcome),
-        Outcome::GoesOn if slot.is_ready() || slot.state.has(State::Blocked) || !slot.has_job() => {
-        }
+        Outcome::GoesOn if slot.is_ready() || slot.state.has(State::Blocked) => {}
+        Outcome::GoesOn if !slot.has_job() => slot.state.remove(State::NeedsMore),
         Outcome::GoesOn if slot.is_service() => {
             slot.wait.set(scheduler.now() as Span);
             finish(scheduler, slot);
@@ -103,11 +103,8 @@ fn report_end(scheduler: &Scheduler, slot: &Slot) {
 
 /// The running task has been charged up to a checkpoint, at which it may be known to need more time.
 pub(crate) fn pause(scheduler: &Scheduler, slot: &'static Slot, needs_more: bool) {
-    if let Some(drops) = scheduler.rules.drops {
-        (drops.drop_due)(scheduler, slot);
-    }
     review(scheduler, slot);
-    // This comes after shedding and grants, either of which would give the task credit again.
+    // This comes after any grant, which would give the task credit again.
     if needs_more && account::has_credit(slot) {
         slot.state.insert(State::NeedsMore);
         review(scheduler, slot);
@@ -403,5 +400,7 @@ pub(crate) fn start_period(scheduler: &Scheduler, slot: &'static Slot) {
         Source::Period
     });
     slot.next.set(scheduler.now() + slot.entry.task.offset);
+    // Its first job does not pay for the code that has led up to it.
+    slot.left.set(0);
     review(scheduler, slot);
 }

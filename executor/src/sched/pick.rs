@@ -116,7 +116,7 @@ pub(crate) fn pick(scheduler: &Scheduler, prepare: impl FnOnce() -> bool) -> Nex
 #[inline(always)]
 fn uncontested(scheduler: &Scheduler, owner: &'static Slot) -> Next {
     scheduler.terms.set(Terms::Own);
-    scheduler.heeds.set(0);
+    scheduler.heeds.set(owner.rank() as u8);
     Next::Owner(owner)
 }
 
@@ -261,13 +261,10 @@ pub(crate) fn horizon(scheduler: &Scheduler, running: Option<&Slot>) -> Horizon 
             own_time = own_time.min(time_on_budget(scheduler, slot));
         }
     }
-    let own = running
-        .filter(|_| terms == Terms::Own)
-        .map_or(0, Slot::rank);
     let heeds = if terms == Terms::Nobody {
         NO_RANK
     } else {
-        own.max(scheduler.heeds.get().into())
+        scheduler.heeds.get().into()
     };
     let mut due = scheduler
         .releases

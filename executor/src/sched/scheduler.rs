@@ -66,7 +66,7 @@ pub(crate) struct Tables {
 pub(crate) struct Scheduler {
     /// The terms of the last pick, on which the task that has the CPU runs.
     pub(crate) terms: Cell<Terms>,
-    /// The least urgent rank whose release could change that pick, unless the owner simply runs.
+    /// The least urgent rank whose release could change that pick.
     pub(crate) heeds: Cell<u8>,
     /// Someone other than the owner may have a right to the CPU. This and the next flag are raised
     /// by whatever brings that about, and lowered only by a `pick` that has looked into it.
