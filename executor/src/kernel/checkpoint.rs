@@ -9,8 +9,9 @@ use core::task::{Context, Poll, Waker};
 use super::state::Note;
 use super::{Again, Kernel, alarm, clock, contention, current, jobs, step, tasks};
 use crate::model::time::{Span, Ticks};
-use crate::sched::job;
+use crate::sched::job::{self, Outcome};
 use crate::sched::pick::{self, Next, Terms};
+use crate::sched::slot::Activity;
 use crate::sched::stats::MEASURES;
 use crate::task::header::Is;
 use crate::task::platform::{HAS_INTERRUPTS, serve_timers};
@@ -56,11 +57,13 @@ impl Future for Checkpoint {
 /// Lets the executor in. If the task must give way, it is polled again with no wake.
 #[inline(never)]
 pub(crate) fn gives_way(waker: &Waker, at: Stop) -> bool {
-    let gives_way = current::try_with(|kernel| look(kernel, at).is_none()) == Some(true);
-    if gives_way {
-        come_back(waker, Again::Interrupted);
+    let is_own = current::try_with(|kernel| {
+        (look(kernel, at).is_none()).then(|| kernel.come_back(waker, Again::Interrupted))
+    });
+    if is_own == Some(Some(false)) {
+        waker.wake_by_ref();
     }
-    gives_way
+    is_own.flatten().is_some()
 }
 
 /// Has the task polled again. A waker that is not the task's own must be told as well.
@@ -133,10 +136,63 @@ fn look(kernel: &Kernel, at: Stop) -> Option<Ticks> {
     if !kernel.is_polling() {
         return Some(Ticks::MAX);
     }
-    let (task, is_burning) = (kernel.current(), matches!(at, Stop::Burning | Stop::Busy));
     if HAS_INTERRUPTS {
+        if has_decision_run_out(kernel) {
+            return None;
+        }
         kernel.shared.sound_all_clear();
+        if is_decision_fresh(kernel) {
+            return stand_by(kernel);
+        }
     }
+    decide(kernel, at)
+}
+
+/// Whether the alarm that this poll has set has fired. Another task is then nearly always due, so the
+/// task gives way at once, and the step decides only once.
+#[inline(always)]
+fn has_decision_run_out(kernel: &Kernel) -> bool {
+    kernel.poll.notes.has(Note::UnclockedCheckpoints)
+        && kernel.shared.alarm_fired.load(Relaxed)
+        && !(kernel.has_given_way() || kernel.scheduler.hears_arrivals.get())
+}
+
+/// Whether this is the poll's first checkpoint, and nothing but time has passed since the decision.
+#[inline(always)]
+fn is_decision_fresh(kernel: &Kernel) -> bool {
+    let poll = &kernel.poll;
+    !(poll.notes.has_either(Note::UnclockedCheckpoints, Note::Asked)
+        || poll.outcome.get() != Outcome::GoesOn
+        || kernel.has_given_way()
+        || kernel.shared.has_wakes()
+        || kernel.is_preemptible()
+        || kernel.scheduler.hears_arrivals.get()
+        || kernel.current().is(Is::Crowded)
+        || kernel.running_slot().is_some_and(|slot| slot.activity.has(Activity::Awake))
+        || !kernel.scheduler.unstarted.is_empty()
+        || !kernel.scheduler.blocked.is_empty())
+}
+
+/// Sets the alarm for the end of the last decision. Returns that time, unless it has come already.
+#[inline(always)]
+fn stand_by(kernel: &Kernel) -> Option<Ticks> {
+    let now = kernel.clock();
+    let due = horizon(kernel, |kernel| _ = clock::pardon(kernel));
+    if due <= now {
+        kernel.shared.all_clear.store(false, Relaxed);
+        return None;
+    }
+    kernel.shared.clear_probe();
+    alarm::set(kernel, kernel.port, due);
+    clock::pardon_since(kernel, now as Span);
+    kernel.poll.notes.insert(Note::UnclockedCheckpoints);
+    Some(due)
+}
+
+/// Charges the running task and decides anew, as [`look`] describes.
+#[inline(never)]
+fn decide(kernel: &Kernel, at: Stop) -> Option<Ticks> {
+    let (task, is_burning) = (kernel.current(), matches!(at, Stop::Burning | Stop::Busy));
     if kernel.shared.has_wakes() {
         clock::pardon(kernel);
         clock::pardon_wakes(kernel);
@@ -235,6 +291,9 @@ fn keeps_cpu(kernel: &Kernel) -> bool {
 pub(crate) fn stand_by_to_preempt(kernel: &Kernel) -> bool {
     // New periodic tasks wait for one another's set-up code, so no alarm may be there to end it.
     const LONGEST_SET_UP: Ticks = crate::model::time::ms(1).as_ticks();
+    if kernel.shared.has_wakes() {
+        return false;
+    }
     let mut due = horizon(kernel, |kernel| {
         _ = clock::begin_own_time(kernel, !kernel.poll.notes.has(Note::Uncounted))
     });

@@ -16,6 +16,7 @@ use super::state::Note;
 use super::{Kernel, measure};
 use crate::events::{EventKind, Surge};
 use crate::model::time::{Span, Ticks, span};
+use crate::sched::job::Outcome;
 use crate::sched::pick::Terms;
 use crate::sched::slot::Slot;
 use crate::sched::stats::MEASURES;
@@ -75,9 +76,7 @@ pub(super) fn begin_poll(kernel: &Kernel, port: &dyn Port, previous: Option<&Slo
         Some(turns) => slot.turns.set(turns),
         None => kernel.poll.notes.insert(Note::Uncounted),
     }
-    if kernel.poll.notes.bits() != 0
-        && let Some(previous) = previous.filter(|&it| !core::ptr::eq(it, slot))
-    {
+    if kernel.poll.notes.bits() != 0 {
         pay_for_switch(kernel, slot, previous);
     }
 }
@@ -123,6 +122,19 @@ pub(super) fn begin_own_time(kernel: &Kernel, is_counted: bool) -> Span {
     now
 }
 
+/// The executor has been in from `since` until now, with no charge. A new stretch begins.
+#[inline]
+pub(super) fn pardon_since(kernel: &Kernel, since: Span) {
+    count_stretch(kernel, since.wrapping_sub(kernel.stretch_from.get()));
+    let now = kernel.port.low_ticks();
+    kernel.stretch_from.set(now);
+    if !kernel.pays_for_decisions() {
+        let time = now.wrapping_sub(since);
+        kernel.pardon.update(|pardon| pardon + time);
+        (kernel.unmeasured.iter()).for_each(|it| it.update(|lead| lead + time));
+    }
+}
+
 /// This much of the time before the running task's poll was its own.
 pub(super) fn count_as_own(kernel: &Kernel, time: Span) {
     kernel.pardon.set(pardon(kernel).saturating_sub(time));
@@ -136,9 +148,18 @@ pub(super) fn count_as_own(kernel: &Kernel, time: Span) {
 /// Returns how much of the executor's time can land inside one poll. In virtual time none does.
 #[inline(always)]
 pub(crate) fn slop(kernel: &Kernel) -> Span {
-    match kernel.running_slot().map_or(0, |slot| slot.entry.slop) {
+    match kernel.running_slot() {
         _ if kernel.simulation().is_some() => 0,
-        0 => kernel.lead.get() + 1,
+        Some(slot) => slop_after(slot, kernel.lead.get()),
+        None => kernel.lead.get() + 1,
+    }
+}
+
+/// The same for a task with a deadline, after a turn that has taken as long as `lead`.
+#[inline(always)]
+fn slop_after(slot: &Slot, lead: Span) -> Span {
+    match slot.entry.slop {
+        0 => lead + 1,
         declared => declared,
     }
 }
@@ -157,7 +178,10 @@ fn price(kernel: &Kernel, declared: Span) -> Span {
 /// whoever pays for its time also pays for what the switch has cost the `previous` task.
 #[cold]
 #[inline(never)]
-fn pay_for_switch(kernel: &Kernel, slot: &'static Slot, previous: &Slot) {
+fn pay_for_switch(kernel: &Kernel, slot: &'static Slot, previous: Option<&Slot>) {
+    let Some(previous) = previous.filter(|&it| !core::ptr::eq(it, slot)) else {
+        return;
+    };
     let (scheduler, digest) = (&kernel.scheduler, kernel.plan().digest);
     pardon(kernel);
     let time = if previous.is_ready() {
@@ -165,8 +189,13 @@ fn pay_for_switch(kernel: &Kernel, slot: &'static Slot, previous: &Slot) {
     } else {
         digest.wake
     };
+    if time == 0 {
+        return;
+    }
     if kernel.poll.notes.has(Note::Uncounted) {
-        slot.counters.note_job_time(time);
+        if slot.has_job() {
+            slot.counters.note_job_time(time);
+        }
         account::charge(scheduler, slot, time, time);
     } else if matches!(scheduler.terms.get(), Terms::Borrow(_) | Terms::Take(_)) {
         account::pay(scheduler, Some(slot), 0, time);
@@ -174,25 +203,67 @@ fn pay_for_switch(kernel: &Kernel, slot: &'static Slot, previous: &Slot) {
 }
 
 /// The running task's poll has ended its job after this much `cpu` time. Returns true if it has been
-/// charged and settled. Such a job is within its limits with no pardon at all.
+/// charged and settled. Most jobs are within their limits with no pardon, so that is not worked out.
 #[inline(always)]
 pub(super) fn end_job_in_order(kernel: &Kernel, cpu: Span) -> bool {
-    let Some(slot) = kernel.running_slot() else {
+    let is_periodic = kernel.poll.is_only(Outcome::JobDone);
+    let has_ended = is_periodic || kernel.poll.is_only(Outcome::Listening);
+    let (true, Some(slot)) = (has_ended, kernel.running_slot()) else {
         return false;
     };
-    let time = (kernel.now() as Span).wrapping_sub(kernel.stretch_from.get());
-    let stretch = if kernel.is_preemptible() { 0 } else { time };
-    if stretch > slot.entry.stretch_limit
-        || !job::end_in_order(&kernel.scheduler, slot, kernel.poll.outcome.get(), time)
-    {
+    let mut time = (kernel.now() as Span).wrapping_sub(kernel.stretch_from.get());
+    let stretch = |time| if kernel.is_preemptible() { 0 } else { time };
+    slot.counters.note_stretch(stretch(time));
+    let whole = time;
+    if !(stretch(time) <= slot.entry.stretch_limit && job::can_afford(slot, time)) {
+        cold_path();
+        time = own_time(kernel, cpu);
+        if !(stretch(time) <= slot.entry.stretch_limit && job::can_afford(slot, time)) {
+            return false;
+        }
+    }
+    if !job::end_in_order(&kernel.scheduler, slot, is_periodic, time) {
         return false;
     }
+    slot.counters.note_job_time(whole);
     slot.counters.cpu.update(|total| total + cpu as Ticks);
-    slot.counters.note_stretch(stretch);
     let task = kernel.current();
-    task.with_meter(|meter| meter.clock = meter.clock.wrapping_add(time));
+    task.with_meter(|meter| meter.clock = meter.clock.wrapping_add(whole));
     task.local.handoffs.set(0);
     true
+}
+
+/// The same for a poll that leaves its job unfinished, with budget to spare and no other task woken.
+/// Returns the task's slot if it has been charged.
+#[inline(always)]
+pub(super) fn end_poll_in_order(kernel: &Kernel, cpu: Span) -> Option<&'static Slot> {
+    let is_plain = kernel.poll.is_plain() && !MEASURES && !kernel.is_preemptible();
+    let slot = kernel.running_slot().filter(|slot| is_plain && job::runs_in_order(slot))?;
+    let stretch = (kernel.now() as Span).wrapping_sub(kernel.stretch_from.get());
+    let own = match kernel.poll.notes.bits() {
+        0 if kernel.simulation().is_some() => stretch,
+        0 => stretch.saturating_sub(slop_after(slot, cpu.wrapping_sub(stretch))),
+        _ => cpu,
+    };
+    let is_in_order = stretch <= slot.entry.stretch_limit
+        && kernel.shared.wakes() == kernel.current().is_queued().into()
+        && job::charge_in_order(slot, own);
+    is_in_order.then(|| {
+        slot.counters.note_stretch(stretch);
+        slot.counters.cpu.update(|total| total + cpu as Ticks);
+        slot
+    })
+}
+
+/// Returns how much of a poll that has not been charged is the task's own, given its `cpu` time.
+#[inline(never)]
+fn own_time(kernel: &Kernel, cpu: Span) -> Span {
+    let then = (kernel.now() as Span).wrapping_sub(cpu);
+    grant_pardon(kernel, kernel.stretch_from.get().wrapping_sub(then), true);
+    if kernel.shared.has_wakes() {
+        pardon_wakes(kernel);
+    }
+    cpu.saturating_sub(kernel.pardon.get())
 }
 
 /// Charges the running task, whose poll has returned after this much `cpu` time.
@@ -207,12 +278,14 @@ pub(super) fn end_poll(kernel: &Kernel, cpu: Span) {
 }
 
 /// The wakes in the queue have come while the running task had the CPU. The tasks that they wake answer
-/// for them. Each has at most one for each of its polls, so this cannot be had without end.
+/// for them. Each has at most one for each of its polls, so this cannot be had without end. A task that
+/// wakes itself answers for that.
 #[inline(never)]
 pub(super) fn pardon_wakes(kernel: &Kernel) {
     if kernel.simulation().is_none() {
         // A product that wraps would only pardon less.
-        let time = price(kernel, kernel.plan().digest.wake).wrapping_mul(kernel.shared.wakes());
+        let wakes = kernel.shared.wakes().saturating_sub(kernel.current().is_queued().into());
+        let time = price(kernel, kernel.plan().digest.wake).wrapping_mul(wakes);
         kernel.pardon.update(|pardon| pardon.saturating_add(time));
     }
 }

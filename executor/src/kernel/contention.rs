@@ -10,7 +10,7 @@
 use super::{Kernel, clock, jobs};
 use crate::events::EventKind;
 use crate::model::time::us;
-use crate::sched::job;
+use crate::sched::{Scheduler, job};
 use crate::sched::slot::State;
 use crate::task::header::{Is, TaskHeader};
 
@@ -25,7 +25,8 @@ const FREE_HANDOFFS: u16 = 1000;
 #[inline(always)]
 pub(super) fn watch(kernel: &Kernel, task: &TaskHeader) {
     let is_handing_off = cfg!(feature = "preempt") && task.is(Is::HandingOff);
-    if kernel.shared.has_wakes() || kernel.poll.follows_handoffs.get() || is_handing_off {
+    let may_hand_off = || kernel.shared.has_wakes() && !jobs::ends_job(kernel);
+    if kernel.poll.follows_handoffs.get() || is_handing_off || may_hand_off() {
         return follow(kernel, task);
     }
     task.local.handoffs.set(0);
@@ -33,21 +34,24 @@ pub(super) fn watch(kernel: &Kernel, task: &TaskHeader) {
 
 #[inline(never)]
 fn follow(kernel: &Kernel, task: &TaskHeader) {
-    let has_woken_another = kernel.shared.has_wakes() && !task.is_queued();
     let had_woken_another = cfg!(feature = "preempt") && task.local.flags.take(Is::HandingOff);
-    let is_asleep = !kernel.has_given_way() && !jobs::ends_job(kernel);
-    if task.is_mid_poll() && has_woken_another && is_asleep {
-        // The wake has preempted the task, so its handoff is judged when the poll does return.
-        task.local.flags.insert(Is::HandingOff);
-        if had_woken_another || task.local.handoffs.get() < HANDOFFS {
-            recall(kernel);
+    let has_woken_another = || kernel.shared.has_wakes() && !task.is_queued();
+    if !kernel.has_given_way() && !jobs::ends_job(kernel) {
+        if !task.is_mid_poll() {
+            if had_woken_another || has_woken_another() {
+                return count_handoff(kernel, task);
+            }
+        } else if has_woken_another() {
+            // The wake has preempted the task, so its handoff is judged when the poll does return.
+            task.local.flags.insert(Is::HandingOff);
+            if had_woken_another || task.local.handoffs.get() < HANDOFFS {
+                recall(kernel);
+            }
+            return;
         }
-    } else if !task.is_mid_poll() && (has_woken_another || had_woken_another) && is_asleep {
-        count_handoff(kernel, task);
-    } else {
-        task.local.handoffs.set(0);
-        end_run(kernel);
     }
+    task.local.handoffs.set(0);
+    end_run(kernel);
 }
 
 /// Ends the run of handoffs.
@@ -77,18 +81,22 @@ fn recall_or_end_run(kernel: &Kernel) -> bool {
 }
 
 /// Brings back the tasks that have been set aside.
-#[inline(never)]
+#[inline(always)]
 pub(super) fn recall(kernel: &Kernel) {
-    let scheduler = &kernel.scheduler;
-    while !scheduler.set_aside.is_empty()
-        && let Some(slot) = scheduler.next_in(&scheduler.set_aside, 0)
-    {
+    if !kernel.scheduler.set_aside.is_empty() {
+        recall_all(&kernel.scheduler);
+    }
+}
+
+#[inline(never)]
+fn recall_all(scheduler: &Scheduler) {
+    for slot in scheduler.each(&scheduler.set_aside) {
         scheduler.set_aside.set(slot.rank(), false);
         job::review(scheduler, slot);
     }
 }
 
-#[inline]
+#[inline(never)]
 fn count_handoff(kernel: &Kernel, task: &TaskHeader) {
     let (slot, run) = (kernel.running_slot(), kernel.handoffs.get());
     let mut before = task.local.handoffs.get();

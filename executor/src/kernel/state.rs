@@ -54,7 +54,7 @@ pub(super) enum Note {
     Charged = 1,
     /// The analysis has not counted the turn that began it.
     Uncounted = 2,
-    /// The task is not simply the owner.
+    /// The task does not run on its own budget, or may be running its set-up code.
     Contested = 4,
     /// It has passed a checkpoint, and may have passed more since that read no clock.
     UnclockedCheckpoints = 8,
@@ -75,17 +75,22 @@ pub(super) struct ThisPoll {
 }
 
 impl ThisPoll {
-    /// Whether the task has gone to wait for its next job, and there is nothing else to it.
     #[inline(always)]
-    pub(super) fn has_only_ended_job(&self) -> bool {
+    fn word(&self) -> u32 {
         let (outcome, again) = (self.outcome.get() as u8, self.again.get() as u8);
-        let word = u32::from_le_bytes([
-            outcome,
-            again,
-            self.notes.bits(),
-            self.follows_handoffs.get().into(),
-        ]);
-        word == Outcome::JobDone as u32 || word == Outcome::Listening as u32
+        u32::from_le_bytes([outcome, again, self.notes.bits(), self.follows_handoffs.get().into()])
+    }
+
+    /// Whether the task has said just this, and there is nothing else to its poll.
+    #[inline(always)]
+    pub(super) fn is_only(&self, wanted: Outcome) -> bool {
+        self.word() == wanted as u32
+    }
+
+    /// Whether the task has at most yielded, in a turn that may not have been counted.
+    #[inline(always)]
+    pub(super) fn is_plain(&self) -> bool {
+        self.word() & !u32::from_le_bytes([0, Again::Yielded as u8, Note::Uncounted as u8, 0]) == 0
     }
 }
 

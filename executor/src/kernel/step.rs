@@ -67,7 +67,7 @@ pub(crate) fn step(
     if kernel.lend(|| poll(task, main)) == Life::Alive {
         kernel.shared.set_running(None);
         let cpu = kernel.scheduler.move_to(port.now().as_ticks());
-        if !(kernel.poll.has_only_ended_job() && clock::end_job_in_order(kernel, cpu)) {
+        if !clock::end_job_in_order(kernel, cpu) {
             retire(kernel, cpu);
         }
     }
@@ -147,9 +147,14 @@ fn dispatch_chosen(kernel: &Kernel, chosen: &Slot) -> &'static TaskHeader {
         unreachable!()
     };
     // A background task that runs for a waiter need not be at the front of its queue.
-    kernel.background.remove(task);
-    dispatch(kernel, task, kernel.slot_of(task));
-    kernel.poll.notes.insert(Note::Contested);
+    let slot = kernel.slot_of(task);
+    if slot.is_none() {
+        kernel.background.remove(task);
+    }
+    dispatch(kernel, task, slot);
+    if kernel.scheduler.terms.get() != Terms::Own || !kernel.scheduler.unstarted.is_empty() {
+        kernel.poll.notes.insert(Note::Contested);
+    }
     forget_wait(kernel, task);
     task
 }
@@ -220,6 +225,18 @@ fn poll_main_or_end(task: &TaskHeader, main: Main<'_>, life: Option<Life>) -> Li
 #[inline(never)]
 fn retire(kernel: &Kernel, cpu: Span) {
     let task = kernel.current();
+    if let Some(slot) = clock::end_poll_in_order(kernel, cpu) {
+        task.local.handoffs.set(0);
+        return match kernel.has_given_way() {
+            true => slot.activity.set_only(Activity::Awake),
+            false => job::suspend_in_order(&kernel.scheduler, slot),
+        };
+    }
+    retire_any(kernel, task, cpu);
+}
+
+#[inline(never)]
+fn retire_any(kernel: &Kernel, task: &'static TaskHeader, cpu: Span) {
     clock::end_poll(kernel, cpu);
     kernel.emit(EventKind::Paused);
     contention::watch(kernel, task);

@@ -5,7 +5,7 @@ use crate::events::EventKind;
 use crate::model::task::{OnBacklog, OnLate};
 use crate::model::time::{Span, Ticks, span};
 use crate::sched::counters::count;
-use crate::sched::slot::{Activity, Phase, Slot, Source};
+use crate::sched::slot::{Activity, Phase, Slot, Source, State};
 use crate::sched::{DropRules, Scheduler, account, job, window};
 
 pub(super) static RULES: DropRules = DropRules { due, drop_due };
@@ -48,6 +48,8 @@ fn drop_due(scheduler: &Scheduler, slot: &'static Slot) {
     }
     if has_dropped && !slot.has_job() {
         account::close(scheduler, slot);
+        // A poll that is under way gets no credit on which to go on.
+        slot.state.set(State::NeedsMore, slot.activity.has(Activity::InPoll));
     }
 }
 

@@ -68,8 +68,16 @@ fn expire_loans(scheduler: &Scheduler) {
     }
 }
 
-#[inline(never)]
+#[inline(always)]
 fn floor(scheduler: &Scheduler, skips_late_jobs: bool) -> u32 {
+    match scheduler.escalated.is_empty() {
+        true => 0,
+        false => largest_claim(scheduler, skips_late_jobs),
+    }
+}
+
+#[inline(never)]
+fn largest_claim(scheduler: &Scheduler, skips_late_jobs: bool) -> u32 {
     let jobs = scheduler.each(&scheduler.escalated);
     let counted = jobs.filter(|slot| !(skips_late_jobs && is_late(scheduler, slot)));
     counted.fold(0, |floor, slot| floor.max(claim(scheduler, slot)))
@@ -80,6 +88,9 @@ fn floor(scheduler: &Scheduler, skips_late_jobs: bool) -> u32 {
 fn borrowers(scheduler: &Scheduler, end: usize, floor: u32) -> impl Iterator<Item = &'static Slot> {
     let mut from = 0;
     core::iter::from_fn(move || {
+        if scheduler.queue(Queue::Borrowers).is_empty() {
+            return None;
+        }
         let next = next_borrower(scheduler, from, floor).filter(|slot| slot.rank() < end);
         next.inspect(|slot| from = slot.rank() + 1)
     })
@@ -252,8 +263,9 @@ fn could_sleep_on_lenders(scheduler: &Scheduler, slot: &Slot, owner: &Slot) -> b
 /// have only `leftover` time, since a supervisor among those must get to run.
 fn share_free_time(scheduler: &Scheduler, leftover: bool, floor: u32) -> Pick {
     let first = |queue| scheduler.next_in(scheduler.queue(queue), 0);
-    let mut chosen = first_in_free_time(scheduler, floor, false);
-    let mut is_behind = chosen.is_some_and(|slot| is_late(scheduler, slot));
+    let has_borrowers = !scheduler.queue(Queue::Borrowers).is_empty();
+    let mut chosen = has_borrowers.then(|| first_in_free_time(scheduler, floor, false)).flatten();
+    let mut is_behind = leftover && chosen.is_some_and(|slot| is_late(scheduler, slot));
     if chosen.is_none() && !leftover {
         chosen = first(Queue::Throttled);
     }

@@ -9,6 +9,7 @@ use core::hint::cold_path;
 use super::Scheduler;
 use super::counters::{add, count};
 use super::pick::Terms;
+use super::queue::Queue;
 use super::slot::{Mark, Memo, Phase, Slot, Source, State, Trait};
 use crate::events::{EventKind, Surge};
 use crate::model::time::{MAX_SPAN, Span, Ticks};
@@ -158,7 +159,7 @@ fn undrained(scheduler: &Scheduler, slot: &Slot) -> Span {
 /// Pays for a suspension up to now, and ends it if the task has been woken. Waiting for longer than
 /// the budget lasts makes no debt.
 #[inline]
-fn drain(scheduler: &Scheduler, slot: &Slot) {
+pub(super) fn drain(scheduler: &Scheduler, slot: &Slot) {
     let (time, left) = (undrained(scheduler, slot), slot.left.get());
     slot.wait.set(scheduler.now() as Span);
     if time > left.max(0) as Span {
@@ -255,23 +256,30 @@ pub(crate) fn is_about_to_listen(slot: &Slot) -> bool {
 #[cold]
 #[inline(never)]
 fn overrun(scheduler: &Scheduler, slot: &'static Slot, time: Span) {
-    let limit = slot.entry.cpu_limit;
-    let began = scheduler.now().saturating_sub(time as Ticks);
-    if !slot.has_job() && began >= slot.arrival.get() + slot.entry.task.period {
-        slot.arrival.set(began);
+    let (limit, began) = (slot.entry.cpu_limit, || scheduler.now().saturating_sub(time as Ticks));
+    if slot.queue.get() == Queue::Contained && slot.marks.has(Mark::Overran) && slot.has_job() {
+        // It has had every verdict, and is not spending any budget.
+        slot.used.update(|used| used.min(MAX_SPAN));
+        return add(&slot.excess, time);
+    }
+    if !slot.has_job() && began() >= slot.arrival.get() + slot.entry.task.period {
+        slot.arrival.set(began());
         slot.marks.clear();
         slot.used.set(time);
     }
     let excess = slot.used.get().saturating_sub(limit).min(time);
     slot.used.update(|used| used.min(MAX_SPAN));
     // Set-up code is outside the analysis, and cannot overrun.
-    if excess == 0 || scheduler.unstarted.contains(slot.rank()) {
+    let unstarted = &scheduler.unstarted;
+    if excess == 0 || !unstarted.is_empty() && unstarted.contains(slot.rank()) {
         return;
     }
     if let (true, Some(services)) = (slot.is_service(), scheduler.rules.services) {
         return (services.overdraw)(scheduler, slot, excess);
     }
-    report_overrun(scheduler, slot, excess);
+    if !slot.marks.has(Mark::Overran) {
+        report_overrun(scheduler, slot, excess);
+    }
     if !scheduler.has_budgets || slot.is_best_effort() {
         return;
     }
@@ -321,7 +329,7 @@ pub(crate) fn is_contained(slot: &Slot) -> bool {
 
 /// The budget that a job needs to begin a stretch, if that is more than none. A runaway job must not
 /// overdraw, since the bounds of less critical tasks do not allow for that.
-#[inline(never)]
+#[inline(always)]
 pub(crate) fn room_needed(scheduler: &Scheduler, slot: &Slot) -> Span {
     let entry = slot.entry;
     if slot.used.get() > entry.cpu_limit && is_runaway(slot) && !scheduler.plan.config.ideal_cpu {
@@ -339,7 +347,7 @@ pub(crate) fn has_credit(slot: &Slot) -> bool {
 }
 
 /// Whether the task has a job that may run on its own budget.
-#[inline(never)]
+#[inline]
 pub(crate) fn has_budget(scheduler: &Scheduler, slot: &Slot) -> bool {
     slot.has_job()
         && match room_needed(scheduler, slot) {

@@ -29,8 +29,12 @@ pub(crate) enum Outcome {
 /// set if the poll is to go on.
 #[inline(always)]
 pub(crate) fn settle(scheduler: &Scheduler, slot: &'static Slot, outcome: Outcome) {
-    let is_unchanged =
-        slot.queue.get() == Queue::Owners && slot.left.get() > 0 && !slot.may_need_check();
+    // Time alone moves no task out of these queues but an owner that has run out of budget.
+    let is_unchanged = match slot.queue.get() {
+        Queue::Owners => slot.left.get() > 0 && !slot.may_need_check(),
+        Queue::Contained => !slot.traits.has(Trait::Checked),
+        _ => false,
+    };
     if !(outcome == Outcome::GoesOn && slot.is_ready() && is_unchanged) {
         conclude(scheduler, slot, outcome);
     }
@@ -52,22 +56,59 @@ pub(crate) fn conclude(scheduler: &Scheduler, slot: &'static Slot, outcome: Outc
     review(scheduler, slot);
 }
 
+/// Whether the running task is in order, has a job in hand that no one watches, and has not been woken.
+#[inline(always)]
+pub(crate) fn runs_in_order(slot: &Slot) -> bool {
+    slot.stands(Phase::Begun, slot.source.get(), Some(Activity::InPoll))
+        && slot.source.get() != Source::Service
+        && !slot.traits.has(Trait::Checked)
+}
+
+/// Charges such a task, unless that would take it to one of its limits. Returns whether it has.
+#[inline(always)]
+pub(crate) fn charge_in_order(slot: &Slot, time: Span) -> bool {
+    let is_affordable = can_afford(slot, time.wrapping_add(1));
+    if is_affordable {
+        slot.used.update(|used| used + time);
+        slot.left.update(|left| left - time as isize);
+    }
+    is_affordable
+}
+
+/// Such a task's poll has been charged, and its job has gone to wait for something.
+#[inline(always)]
+pub(crate) fn suspend_in_order(scheduler: &Scheduler, slot: &'static Slot) {
+    slot.activity.clear();
+    account::suspend(scheduler, slot);
+    match queue::awaits_grant(scheduler, slot) {
+        true => queue::move_to(scheduler, slot, Queue::Waiting),
+        false => review(scheduler, slot),
+    }
+}
+
+/// Whether the running task's job stays within its WCET and its budget if it is charged this `time`.
+#[inline(always)]
+pub(crate) fn can_afford(slot: &Slot, time: Span) -> bool {
+    time as isize <= slot.left.get() && slot.used.get().wrapping_add(time) <= slot.entry.cpu_limit
+}
+
 /// Charges and settles the poll that nearly every job ends with. Its task is in order and has gone to
-/// wait for its next job, and the poll's `time` has kept the job within all its limits. For any other
-/// poll this returns false, and changes nothing.
+/// wait for its next job, and [can afford](can_afford) the poll's `time`. For any other poll this
+/// returns false, and changes nothing.
 #[inline(always)]
 pub(crate) fn end_in_order(
     scheduler: &Scheduler,
     slot: &'static Slot,
-    outcome: Outcome,
+    is_periodic: bool,
     time: Span,
 ) -> bool {
     let (entry, in_poll) = (slot.entry, Some(Activity::InPoll));
-    let (used, response) = (slot.used.get() + time, scheduler.now() - slot.arrival.get());
-    if used > entry.cpu_limit || time as isize > slot.left.get() || span(response) >= entry.demand {
+    let used = slot.used.get() + time;
+    let response = (scheduler.now() as Span).wrapping_sub(slot.arrival.get() as Span);
+    if response >= entry.demand {
         return false;
     }
-    let release = if outcome == Outcome::JobDone {
+    let release = if is_periodic {
         match scheduler.near_offset_of(slot.next.get()) {
             Some(release) if slot.stands(Phase::Begun, Source::Period, in_poll) => release,
             _ => return false,
@@ -75,18 +116,18 @@ pub(crate) fn end_in_order(
     } else if slot.stands(Phase::Begun, Source::Nothing, in_poll)
         && slot.next_grant.get() <= slot.next.get()
     {
-        slot.source.set(Source::Wake);
         NEVER
     } else {
         return false;
     };
     slot.used.set(used);
-    slot.counters.note_job_time(time);
-    slot.counters.note_response(response as Span);
+    slot.counters.note_response(response);
     if scheduler.wants_all.get() {
         report_end(scheduler, slot);
     }
     retire(slot);
+    slot.source.set(if is_periodic { Source::Period } else { Source::Wake });
+    slot.state.clear();
     slot.activity.clear();
     slot.left.set(0);
     slot.era.set(scheduler.era.get());
@@ -185,6 +226,9 @@ pub(super) fn release_in_order(scheduler: &Scheduler, slot: &'static Slot) -> bo
 #[inline(always)]
 fn begin_as_owner(scheduler: &Scheduler, slot: &'static Slot, at: Ticks, phase: Phase) {
     begin(slot, at, phase);
+    // These two are so already. Setting them lets the compiler store one word.
+    slot.source.set(if phase == Phase::Pending { Source::Period } else { Source::Wake });
+    slot.state.clear();
     slot.activity.set_only(Activity::Awake);
     slot.marks.set_only(Mark::HadWholeBudget);
     slot.left.set(slot.entry.budget as isize);
@@ -261,7 +305,13 @@ pub(crate) fn wake(scheduler: &Scheduler, slot: &'static Slot, age: Span) {
 #[inline(never)]
 fn wake_any(scheduler: &Scheduler, slot: &'static Slot, at: Ticks) {
     slot.activity.insert(Activity::Awake);
-    if !slot.has_job() {
+    let is_suspended = (slot.queue.get(), slot.state.bits()) == (Queue::Waiting, State::Suspended as u8);
+    if is_suspended && !slot.is_service() && queue::awaits_grant(scheduler, slot) {
+        account::drain(scheduler, slot);
+        if slot.left.get() > 0 {
+            return queue::move_to(scheduler, slot, Queue::Owners);
+        }
+    } else if !slot.has_job() {
         match (slot.source.get(), scheduler.rules.services) {
             (Source::Wake, _) => arrive(scheduler, slot, at, Phase::Tentative),
             (Source::Service, Some(services)) => (services.wake)(scheduler, slot, at),
@@ -400,7 +450,6 @@ pub(crate) fn start_period(scheduler: &Scheduler, slot: &'static Slot) {
         Source::Period
     });
     slot.next.set(scheduler.now() + slot.entry.task.offset);
-    // Its first job does not pay for the code that has led up to it.
-    slot.left.set(0);
+
     review(scheduler, slot);
 }

@@ -121,14 +121,21 @@ fn uncontested(scheduler: &Scheduler, owner: &'static Slot) -> Next {
 }
 
 /// Serves the most urgent release that is due, if its rank is no later than `heeds`.
-#[inline(never)]
+#[inline(always)]
 fn serve_release(scheduler: &Scheduler, heeds: usize) -> bool {
-    let (releases, now) = (&scheduler.releases, scheduler.offset());
-    let due = (releases.first() <= now).then(|| releases.most_urgent_due(now));
-    let slot = due
-        .filter(|&rank| rank <= heeds)
-        .map(|rank| scheduler.slot(rank));
-    slot.inspect(|slot| job::review(scheduler, slot)).is_some()
+    scheduler.releases.first() <= scheduler.offset() && serve_due_release(scheduler, heeds)
+}
+
+#[inline(never)]
+fn serve_due_release(scheduler: &Scheduler, heeds: usize) -> bool {
+    let rank = scheduler.releases.most_urgent_due(scheduler.offset());
+    let slot = scheduler.slots.get(rank).filter(|_| rank <= heeds);
+    match slot {
+        Some(slot) if job::release_in_order(scheduler, slot) => queue::arm(scheduler, slot),
+        Some(slot) => job::review(scheduler, slot),
+        None => {}
+    }
+    slot.is_some()
 }
 
 /// No task is an owner. If none waits with budget either, past faults are forgotten.
@@ -149,7 +156,7 @@ fn deliberate(scheduler: &Scheduler, background: bool) -> Option<Option<&'static
         window::check(scheduler, scheduler.slot(rank));
         return None;
     }
-    let owner = scheduler.queue(Queue::Owners).first_from(0);
+    let owner = scheduler.queue(Queue::Owners).first();
     let heeds = if scheduler.hears_arrivals.get() {
         NO_RANK
     } else {
@@ -252,7 +259,9 @@ pub(crate) struct Horizon {
 pub(crate) fn horizon(scheduler: &Scheduler, running: Option<&Slot>) -> Horizon {
     let (terms, mut own_time) = (scheduler.terms.get(), Span::MAX);
     if let Some(slot) = running {
-        queue::arm(scheduler, slot);
+        if !queue::awaits_grant(scheduler, slot) {
+            queue::arm(scheduler, slot);
+        }
         if slot.may_need_check() {
             window::arm_check(scheduler, slot, true);
         }
@@ -266,10 +275,11 @@ pub(crate) fn horizon(scheduler: &Scheduler, running: Option<&Slot>) -> Horizon 
     } else {
         scheduler.heeds.get().into()
     };
-    let mut due = scheduler
-        .releases
-        .first_up_to(heeds)
-        .min(scheduler.checks.first());
+    let release = match heeds < scheduler.slots.len() {
+        true => scheduler.releases.first_up_to(heeds),
+        false => scheduler.releases.first(),
+    };
+    let mut due = release.min(scheduler.checks.first());
     if terms != Terms::Own && (scheduler.is_contested.get() || scheduler.has_leftovers.get()) {
         due = due.min(
             scheduler
@@ -295,16 +305,22 @@ fn time_on_budget(scheduler: &Scheduler, slot: &Slot) -> Span {
 /// Returns how much more time makes the task an overrunner, a runaway or contained, whichever is next.
 fn time_to_next_verdict(scheduler: &Scheduler, slot: &Slot) -> Span {
     let task = &slot.entry.task;
+    if slot.queue.get() == Queue::Contained && slot.marks.has(Mark::Overran) {
+        return Span::MAX;
+    }
     let within_wcet = slot.entry.cpu_limit.saturating_sub(slot.used.get());
     if !slot.marks.has(Mark::Overran) {
         return within_wcet + 1;
     }
-    let mut limits = [task.allowed_excess().max(1), task.contained_after()].into_iter();
+    let limit = match task.allowed_excess().max(1) {
+        limit if slot.excess.get() < limit => limit,
+        _ => task.contained_after(),
+    };
     let can_run_away = scheduler.has_budgets && !slot.is_service() && !slot.is_best_effort();
-    let next = limits.find(|&limit| can_run_away && slot.excess.get() < limit);
-    next.map_or(Span::MAX, |limit| {
-        within_wcet.saturating_add(limit - slot.excess.get())
-    })
+    match limit.saturating_sub(slot.excess.get()) {
+        time @ 1.. if can_run_away => within_wcet.saturating_add(time),
+        _ => Span::MAX,
+    }
 }
 
 /// Returns when the next timer is due, given that no task is ready.

@@ -38,6 +38,11 @@ pub(super) fn place(scheduler: &Scheduler, slot: &'static Slot) {
         (true, false) if slot.left.get() > 0 => Queue::Waiting,
         _ => look_into(scheduler, slot),
     };
+    move_to(scheduler, slot, queue);
+}
+
+#[inline(always)]
+pub(super) fn move_to(scheduler: &Scheduler, slot: &Slot, queue: Queue) {
     let (rank, before) = (slot.rank(), slot.queue.replace(queue));
     scheduler.queue(before).toggle(rank);
     scheduler.queue(queue).toggle(rank);
@@ -61,9 +66,8 @@ pub(super) fn join_owners(scheduler: &Scheduler, slot: &Slot) {
 pub(super) fn leave_owners(scheduler: &Scheduler, slot: &Slot, release: Offset) {
     slot.queue.set(Queue::None);
     scheduler.queue(Queue::Owners).toggle(slot.rank());
-    match release {
-        NEVER => scheduler.releases.set(slot.rank(), NEVER),
-        _ => scheduler.releases.replay(slot.rank(), release),
+    if release != NEVER || scheduler.releases.get(slot.rank()) != NEVER {
+        scheduler.releases.replay(slot.rank(), release);
     }
     if slot.traits.has(Trait::Checked) {
         // Nothing can happen to the next job before this age.
@@ -74,7 +78,7 @@ pub(super) fn leave_owners(scheduler: &Scheduler, slot: &Slot, release: Offset) 
             .min(slot.entry.task.deadline);
         scheduler
             .checks
-            .set(slot.rank(), release.saturating_add(quiet));
+            .replay(slot.rank(), release.saturating_add(quiet));
     }
 }
 
@@ -91,7 +95,7 @@ fn look_into(scheduler: &Scheduler, slot: &'static Slot) -> Queue {
         account::blame(scheduler, slot);
     }
     let wants_cpu = slot.is_ready() || slot.state.has(State::HolderCanRun);
-    let is_set_aside = scheduler.set_aside.contains(rank);
+    let is_set_aside = !scheduler.set_aside.is_empty() && scheduler.set_aside.contains(rank);
     let queue = match () {
         () if !wants_cpu || is_set_aside => match has_budget {
             true => Queue::Waiting,
@@ -104,13 +108,15 @@ fn look_into(scheduler: &Scheduler, slot: &'static Slot) -> Queue {
         () => Queue::Borrowers,
     };
     let is_closed = slot.marks.has(Mark::WindowClosed) && slot.has_job() && !slot.is_excused();
-    if !is_closed {
+    if !is_closed && !scheduler.closed.is_empty() {
         window::set_closed(scheduler, slot, false);
     }
     let is_escalated = is_closed
         && matches!(queue, Queue::Owners | Queue::Borrowers)
         && closing_matters(scheduler, slot, queue);
-    scheduler.escalated.set(rank, is_escalated);
+    if is_escalated || !scheduler.escalated.is_empty() {
+        scheduler.escalated.set(rank, is_escalated);
+    }
     if is_escalated || queue == Queue::Borrowers {
         scheduler.is_contested.set(true);
     } else if !matches!(queue, Queue::None | Queue::Owners | Queue::Waiting) {
@@ -130,7 +136,7 @@ fn look_into(scheduler: &Scheduler, slot: &'static Slot) -> Queue {
         };
 
     if slot.state.take(State::Troubled) && !is_troubled {
-        scheduler.checks.set(rank, NEVER);
+        scheduler.checks.clear(rank);
     }
     slot.state.set(State::Troubled, is_troubled);
     queue
@@ -146,15 +152,19 @@ pub(super) fn closing_matters(scheduler: &Scheduler, slot: &Slot, queue: Queue) 
 
 /// Returns the task's time beyond its WCET. A job that a holder has kept late counts that instead, so
 /// that waiting for a task in an endless loop is contained as the loop is.
-#[inline(never)]
+#[inline(always)]
 pub(crate) fn excess(scheduler: &Scheduler, slot: &Slot) -> Span {
-    let is_waiter = slot.state.has(State::Blocked) && !slot.is_ready() && slot.has_job();
-    let waited = if is_waiter {
-        scheduler.age(slot.deadline() + 1)
-    } else {
-        0
-    };
-    slot.excess.get().max(waited)
+    match slot.is_ready() {
+        true => slot.excess.get(),
+        false => excess_while_waiting(scheduler, slot),
+    }
+}
+
+#[inline(never)]
+fn excess_while_waiting(scheduler: &Scheduler, slot: &Slot) -> Span {
+    let is_waiter = slot.state.has(State::Blocked) && slot.has_job();
+    let waited = is_waiter.then(|| scheduler.age(slot.deadline() + 1));
+    slot.excess.get().max(waited.unwrap_or(0))
 }
 
 /// Returns how critical the task's job counts as under isolation. That is its cost until it has
@@ -163,6 +173,14 @@ pub(crate) fn excess(scheduler: &Scheduler, slot: &Slot) -> Span {
 pub(crate) fn claim(scheduler: &Scheduler, slot: &Slot) -> u32 {
     let has_claim = slot.has_job() && excess(scheduler, slot) < slot.entry.task.allowed_excess();
     if has_claim { slot.cost() } else { 0 }
+}
+
+/// Whether the task's timer is set for a grant that is still to come. That of a task which has become
+/// an owner the short way is not.
+#[inline(always)]
+pub(super) fn awaits_grant(scheduler: &Scheduler, slot: &Slot) -> bool {
+    let timer = scheduler.releases.get(slot.rank());
+    timer > scheduler.offset() && timer != NEVER
 }
 
 /// Sets a task's timers.
@@ -176,7 +194,9 @@ pub(crate) fn arm(scheduler: &Scheduler, slot: &Slot) {
         Source::Service => (!has_budget).then_some(&slot.next),
         _ => Some(&slot.next_grant),
     };
-    let mut release = at.map_or(NEVER, |at| scheduler.offset_of(at.get()));
+    let mut release = at.map_or(NEVER, |at| {
+        (scheduler.near_offset_of(at.get())).unwrap_or_else(|| scheduler.offset_of(at.get()))
+    });
     if release == FAR {
         // The timer will fall due early, which only a review sees.
         slot.state.insert(State::Troubled);

@@ -73,10 +73,17 @@ impl RankSet {
 
     /// Returns the most urgent rank that is not before `rank`, or [`NO_RANK`].
     #[inline(never)]
-    pub(crate) fn first_from(&self, mut rank: usize) -> usize {
+    pub(crate) fn first_from(&self, rank: usize) -> usize {
+        self.search(rank)
+    }
+
+    /// The same, for the one caller that cannot afford a call.
+    #[inline(always)]
+    pub(super) fn search(&self, mut rank: usize) -> usize {
         while let Some(word) = self.0.get(rank / BITS) {
             match word.get() >> (rank % BITS) {
                 0 => rank = (rank / BITS + 1) * BITS,
+                rest if rest & 1 == 1 => return rank,
                 rest => return rank + rest.trailing_zeros() as usize,
             }
         }

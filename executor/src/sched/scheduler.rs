@@ -7,7 +7,7 @@ use embassy_time::Instant;
 use super::pick::{Pick, Terms, Turns};
 use super::queue::{QUEUES, Queue};
 use super::ranks::RankSet;
-use super::slot::{Slot, Trait};
+use super::slot::{Slot, State, Trait};
 use super::timers::{FAR, NEVER, Nodes, Offset, Timers};
 use crate::events::{Event, EventKind, Mode, Observers, TRACES};
 use crate::model::config::{Config, Policy};
@@ -198,9 +198,15 @@ impl Scheduler {
         core::iter::from_fn(move || self.next_in(tasks, from).inspect(|it| from = it.rank() + 1))
     }
 
-    #[inline(never)]
+    /// Returns the slot of the most urgent of these tasks that is not before this rank.
+    #[inline(always)]
     pub(crate) fn next_in(&self, tasks: &RankSet, from: usize) -> Option<&'static Slot> {
-        self.slots.get(tasks.first_from(from))
+        if tasks.is_empty() { None } else { self.search(tasks, from) }
+    }
+
+    #[inline(never)]
+    fn search(&self, tasks: &RankSet, from: usize) -> Option<&'static Slot> {
+        self.slots.get(tasks.search(from))
     }
 
     pub(crate) fn has_windows(&self) -> bool {
@@ -244,6 +250,14 @@ impl Scheduler {
         self.releases.rebase(by);
         self.checks.rebase(by);
         self.offset.set(0);
+        // A task that is in order has its age worked out in one word, which must not wrap.
+        for slot in rolled(self.slots) {
+            let since = if slot.has_job() { &slot.arrival } else { &slot.next };
+            let is_timed = slot.has_job() || slot.source.get().is_timed();
+            if is_timed && now.saturating_sub(since.get()) > (Span::MAX / 4) as Ticks {
+                slot.state.insert(State::Troubled);
+            }
+        }
         span(now - self.now.replace(now)).min(Span::MAX / 2)
     }
 

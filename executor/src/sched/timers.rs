@@ -1,17 +1,18 @@
 //! One timer for each task, in a tournament tree.
 //!
-//! Each node holds the earlier time of its two children, so setting a timer takes `log n` steps. The
-//! leaves are in rank order from right to left. Finding the most urgent task whose timer is due
-//! therefore takes `log n` steps too, however many others are due, and those can be left where they
-//! are until their tasks could run. The children of node `k` are `2k + 2` and `2k + 3`.
+//! The leaves are in rank order, and each node above them holds the earliest time of a group of four.
+//! So setting a timer takes one step for each level, and a set of up to sixteen tasks has only two.
+//! Finding the most urgent task whose timer is due takes as many, however many others are due. Those
+//! can be left where they are until their tasks could run.
 //!
 //! A time here is one machine word, and counts from the scheduler's origin. A timer that is further
 //! off than a word can count falls due early, and its task then sets it again.
 
 use core::cell::Cell;
 
+use crate::model::limit::MOST_TASKS;
 use crate::model::time::Span;
-use crate::sync::keep_rolled;
+use crate::sync::{keep_rolled, rolled};
 
 /// A time, in ticks since the origin.
 pub(crate) type Offset = Span;
@@ -25,42 +26,34 @@ pub(crate) const FAR: Offset = NEVER - 1;
 /// The memory that each task needs in one tree.
 pub(crate) type Nodes = [Cell<Offset>; 2];
 
+/// The nodes that have one parent.
+type Group = [Cell<Offset>; 4];
+
+/// How many levels the largest set has below the top group.
+const LEVELS: usize = (MOST_TASKS - 1).ilog(4) as usize;
+
 #[repr(C)]
 pub(crate) struct Timers {
-    /// The root, above nodes 0 and 1.
     first: Cell<Offset>,
-    /// Nodes `2k` and `2k + 1` are rivals, and make pair `k`.
-    pairs: &'static [Nodes],
-    /// The leaf of rank zero, which is the last of its level.
-    rightmost: usize,
+    top: Group,
+    /// From the leaves up. Those that the set does not need are empty.
+    levels: [&'static [Group]; LEVELS],
 }
 
 impl Timers {
     /// Returns a tree in which no timer is set.
     #[inline(always)]
     pub(crate) fn new(memory: &'static [Nodes]) -> Self {
-        // The root is never a leaf, so a lone task has an empty one beside it.
-        let leaves = memory.len().max(2);
-        crate::sync::rolled(memory.as_flattened()).for_each(|node| node.set(NEVER));
+        rolled(memory.as_flattened()).for_each(|node| node.set(NEVER));
+        let (mut free, mut nodes) = (memory.as_flattened().as_chunks().0, memory.len());
+        let levels = core::array::from_fn(|_| {
+            nodes = if nodes > 4 { nodes.div_ceil(4) } else { 0 };
+            free.split_off(..nodes).unwrap_or_default()
+        });
         Self {
             first: Cell::new(NEVER),
-            rightmost: (2 << leaves.ilog2()) - 3,
-            pairs: memory.get(..leaves - 1).unwrap_or_default(),
-        }
-    }
-
-    #[inline(always)]
-    fn leaves(&self) -> usize {
-        self.pairs.len() + 1
-    }
-
-    /// Leaves that do not fit on the upper level are on the one below, at its left.
-    #[inline(always)]
-    fn leaf(&self, rank: usize) -> usize {
-        let leaf = self.rightmost.wrapping_sub(rank);
-        match leaf.wrapping_add(self.leaves()) {
-            below if below / 2 < self.pairs.len() => below,
-            _ => leaf,
+            top: [const { Cell::new(NEVER) }; 4],
+            levels,
         }
     }
 
@@ -70,24 +63,22 @@ impl Timers {
         self.first.get()
     }
 
-    /// Returns the time of the earliest timer among the tasks up to and including `rank`.
-    pub(crate) fn first_up_to(&self, rank: usize) -> Offset {
-        if rank >= self.leaves() {
-            return self.first();
-        }
-        let time = |index: usize| {
-            self.pairs
-                .as_flattened()
-                .get(index)
-                .map_or(NEVER, Cell::get)
-        };
-        let mut index = self.leaf(rank);
-        let mut first = time(index);
-        while index / 2 < self.pairs.len() {
-            if index % 2 == 0 {
-                first = first.min(time(index + 1));
+    /// Returns the time of one task's timer.
+    #[inline(always)]
+    pub(crate) fn get(&self, rank: usize) -> Offset {
+        self.levels[0].get(rank / 4).unwrap_or(&self.top)[rank % 4].get()
+    }
+
+    /// Returns the time of the earliest timer among the tasks up to and including `rank`, which is
+    /// a rank of the set.
+    pub(crate) fn first_up_to(&self, mut rank: usize) -> Offset {
+        let (mut first, mut levels) = (self.get(rank), self.levels.iter());
+        while rank > 0 {
+            let group = levels.next().and_then(|level| level.get(rank / 4));
+            for node in rolled(&group.unwrap_or(&self.top)[..rank % 4]) {
+                first = first.min(node.get());
             }
-            index = parent(index);
+            rank /= 4;
         }
         first
     }
@@ -95,61 +86,75 @@ impl Timers {
     /// Returns the rank of the most urgent task whose timer is due, given that there is one.
     #[inline(always)]
     pub(crate) fn most_urgent_due(&self, now: Offset) -> usize {
-        // The children of node `k` are pair `k + 1`.
-        let (mut pair, pairs) = (0, self.pairs);
-        while let Some([_, right]) = pairs.get(pair) {
-            pair = 2 * pair + 2 - usize::from(right.get() > now);
+        let first_due = |group: &Group| match () {
+            () if group[0].get() <= now => 0,
+            () if group[1].get() <= now => 1,
+            () if group[2].get() <= now => 2,
+            () => 3,
+        };
+        let mut index = first_due(&self.top);
+        for level in self.levels.iter().rev() {
+            if let Some(group) = level.get(index) {
+                index = 4 * index + first_due(group);
+            }
         }
-        let leaf = pair - 1;
-        (self.rightmost.checked_sub(leaf)).unwrap_or_else(|| self.rightmost + self.leaves() - leaf)
+        index
     }
 
-    /// Sets a task's timer, and plays its matches again up to the root.
-    #[inline(always)]
-    pub(crate) fn replay(&self, rank: usize, mut time: Offset) {
-        let (mut index, pairs) = (self.leaf(rank), self.pairs);
-        while let Some(pair) = pairs.get(index / 2) {
-            pair[index % 2].set(time);
-            (time, index) = (pair[0].get().min(pair[1].get()), parent(index));
+    /// Sets a task's timer, and plays its matches again up to the top.
+    #[inline(never)]
+    pub(crate) fn replay(&self, mut index: usize, mut time: Offset) {
+        let play = |group: &Group, index: usize, time| {
+            group[index % 4].set(time);
+            (group[0].get().min(group[1].get())).min(group[2].get().min(group[3].get()))
+        };
+        for level in &self.levels {
+            let Some(group) = level.get(index / 4) else {
+                break;
+            };
+            (time, index) = (play(group, index, time), index / 4);
         }
-        self.first.set(time);
+        self.first.set(play(&self.top, index, time));
     }
 
     /// The same, for a timer that may well be set to that time already.
-    #[inline(never)]
+    #[inline(always)]
     pub(crate) fn set(&self, rank: usize, time: Offset) {
-        if self
-            .pairs
-            .as_flattened()
-            .get(self.leaf(rank))
-            .is_some_and(|leaf| leaf.get() != time)
-        {
+        if self.get(rank) != time {
             self.replay(rank, time);
+        }
+    }
+
+    /// Unsets a task's timer.
+    #[inline(always)]
+    pub(crate) fn clear(&self, rank: usize) {
+        if self.first() != NEVER {
+            self.replay(rank, NEVER);
         }
     }
 
     /// The origin has moved up by this much.
     #[inline(never)]
     pub(crate) fn rebase(&self, by: Offset) {
-        for node in self.pairs.as_flattened().iter().chain([&self.first]) {
-            keep_rolled();
-            if node.get() != NEVER {
-                node.set(node.get().saturating_sub(by));
-            }
+        rebase(core::slice::from_ref(&self.first), by);
+        rebase(&self.top, by);
+        for level in self.levels {
+            rebase(level.as_flattened(), by);
         }
     }
 }
 
-/// For nodes 0 and 1 this is an index that no node has.
-#[inline(always)]
-fn parent(node: usize) -> usize {
-    (node / 2).wrapping_sub(1)
+#[inline(never)]
+fn rebase(nodes: &[Cell<Offset>], by: Offset) {
+    for node in nodes.iter().filter(|node| node.get() != NEVER) {
+        keep_rolled();
+        node.set(node.get().saturating_sub(by));
+    }
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::model::limit::MOST_TASKS;
 
     fn timers(count: usize) -> Timers {
         Timers::new(alloc::vec![Nodes::default(); count].leak())

@@ -46,31 +46,39 @@ fn edge_if_running(scheduler: &Scheduler, slot: &Slot) -> Span {
 /// Sets the task's check, for its oldest job or for the next that its period will bring.
 #[inline(always)]
 pub(super) fn arm_check(scheduler: &Scheduler, slot: &Slot, is_running: bool) {
-    match is_running && slot.has_job() {
-        true => set_check(scheduler, slot, edge_if_running(scheduler, slot)),
-        false => set_check_while_waiting(scheduler, slot),
+    if needs_check(scheduler, slot) {
+        let edge = match slot.has_job() {
+            true if is_running => edge_if_running(scheduler, slot),
+            has_job => edge(slot, if has_job { slot.used.get() } else { 0 }),
+        };
+        set_check(scheduler, slot, edge);
+    } else {
+        scheduler.checks.clear(slot.rank());
     }
 }
 
 #[inline(never)]
-fn set_check_while_waiting(scheduler: &Scheduler, slot: &Slot) {
-    let used = if slot.has_job() { slot.used.get() } else { 0 };
-    set_check(scheduler, slot, edge(slot, used));
+fn needs_check(scheduler: &Scheduler, slot: &Slot) -> bool {
+    let has_deadline = || match slot.has_job() {
+        true => !slot.is_excused(),
+        false => slot.source.get().is_timed(),
+    };
+    (slot.traits.has(Trait::Checked) || heeds_window(scheduler, slot))
+        && !slot.is_best_effort()
+        && has_deadline()
 }
 
+/// Whether the window is open, and its closing could change the choice or must be reported.
 #[inline(always)]
+fn heeds_window(scheduler: &Scheduler, slot: &Slot) -> bool {
+    !(slot.has_job() && slot.marks.has(Mark::WindowClosed))
+        && (scheduler.wants_alerts.get() || queue::closing_matters(scheduler, slot, slot.queue.get()))
+        && scheduler.has_windows()
+}
+
+#[inline(never)]
 fn set_check(scheduler: &Scheduler, slot: &Slot, edge: Span) {
-    let has_job = slot.has_job();
-    if slot.is_best_effort()
-        || if has_job {
-            slot.is_excused()
-        } else {
-            !slot.source.get().is_timed()
-        }
-    {
-        return scheduler.checks.set(slot.rank(), NEVER);
-    }
-    let (entry, is_observed) = (slot.entry, scheduler.wants_alerts.get());
+    let (entry, is_observed, has_job) = (slot.entry, scheduler.wants_alerts.get(), slot.has_job());
     let is_known = |mark| has_job && slot.marks.has(mark);
     let mut age = NEVER;
     if is_observed && !is_known(Mark::Missed) {
@@ -80,10 +88,7 @@ fn set_check(scheduler: &Scheduler, slot: &Slot, edge: Span) {
             entry.demand
         };
     }
-    if scheduler.has_windows()
-        && !is_known(Mark::WindowClosed)
-        && (is_observed || queue::closing_matters(scheduler, slot, slot.queue.get()))
-    {
+    if heeds_window(scheduler, slot) {
         age = age.min(edge);
     }
     if !has_job && entry.task.drops_jobs() {
