@@ -161,14 +161,18 @@ fn has_decision_run_out(kernel: &Kernel) -> bool {
 #[inline(always)]
 fn is_decision_fresh(kernel: &Kernel) -> bool {
     let poll = &kernel.poll;
-    !(poll.notes.has_either(Note::UnclockedCheckpoints, Note::Asked)
+    !(poll
+        .notes
+        .has_either(Note::UnclockedCheckpoints, Note::Asked)
         || poll.outcome.get() != Outcome::GoesOn
         || kernel.has_given_way()
         || kernel.shared.has_wakes()
         || kernel.is_preemptible()
         || kernel.scheduler.hears_arrivals.get()
         || kernel.current().is(Is::Crowded)
-        || kernel.running_slot().is_some_and(|slot| slot.activity.has(Activity::Awake))
+        || kernel
+            .running_slot()
+            .is_some_and(|slot| slot.activity.has(Activity::Awake))
         || !kernel.scheduler.unstarted.is_empty()
         || !kernel.scheduler.blocked.is_empty())
 }

@@ -206,9 +206,20 @@ fn pay_for_switch(kernel: &Kernel, slot: &'static Slot, previous: Option<&Slot>)
 /// charged and settled. Most jobs are within their limits with no pardon, so that is not worked out.
 #[inline(always)]
 pub(super) fn end_job_in_order(kernel: &Kernel, cpu: Span) -> bool {
-    let is_periodic = kernel.poll.is_only(Outcome::JobDone);
-    let has_ended = is_periodic || kernel.poll.is_only(Outcome::Listening);
-    let (true, Some(slot)) = (has_ended, kernel.running_slot()) else {
+    if kernel.poll.is_only(Outcome::JobDone) {
+        return end_any_job_in_order(kernel, cpu, true);
+    }
+    kernel.poll.is_only(Outcome::Listening) && end_event_job_in_order(kernel, cpu)
+}
+
+#[inline(never)]
+fn end_event_job_in_order(kernel: &Kernel, cpu: Span) -> bool {
+    end_any_job_in_order(kernel, cpu, false)
+}
+
+#[inline(always)]
+fn end_any_job_in_order(kernel: &Kernel, cpu: Span, is_periodic: bool) -> bool {
+    let Some(slot) = kernel.running_slot() else {
         return false;
     };
     let mut time = (kernel.now() as Span).wrapping_sub(kernel.stretch_from.get());
@@ -233,22 +244,32 @@ pub(super) fn end_job_in_order(kernel: &Kernel, cpu: Span) -> bool {
     true
 }
 
-/// The same for a poll that leaves its job unfinished, with budget to spare and no other task woken.
-/// Returns the task's slot if it has been charged.
+/// The same for a poll that leaves its job unfinished, with budget to spare. Returns the task's slot if
+/// it has been charged.
 #[inline(always)]
 pub(super) fn end_poll_in_order(kernel: &Kernel, cpu: Span) -> Option<&'static Slot> {
-    let is_plain = kernel.poll.is_plain() && !MEASURES && !kernel.is_preemptible();
-    let slot = kernel.running_slot().filter(|slot| is_plain && job::runs_in_order(slot))?;
-    let stretch = (kernel.now() as Span).wrapping_sub(kernel.stretch_from.get());
-    let own = match kernel.poll.notes.bits() {
-        0 if kernel.simulation().is_some() => stretch,
-        0 => stretch.saturating_sub(slop_after(slot, cpu.wrapping_sub(stretch))),
-        _ => cpu,
+    let is_plain = kernel.poll.is_plain() && !MEASURES;
+    let slot = (kernel.running_slot()).filter(|slot| is_plain && job::runs_in_order(slot))?;
+    let (notes, mut stretch) = (&kernel.poll.notes, 0);
+    let others = kernel
+        .shared
+        .wakes()
+        .wrapping_sub(kernel.current().is_queued().into());
+    let own = if kernel.is_preemptible() {
+        let wakes = price(kernel, kernel.plan().digest.wake).wrapping_mul(others);
+        let pardon = kernel.pardon.get().saturating_add(wakes);
+        let is_known = notes.has(Note::Charged) && HAS_INTERRUPTS;
+        is_known.then(|| cpu.saturating_sub(pardon))?
+    } else {
+        stretch = (kernel.now() as Span).wrapping_sub(kernel.stretch_from.get());
+        match notes.bits() {
+            _ if others > 0 || stretch > slot.entry.stretch_limit => return None,
+            0 if kernel.simulation().is_some() => stretch,
+            0 => stretch.saturating_sub(slop_after(slot, cpu.wrapping_sub(stretch))),
+            _ => (!notes.has(Note::Charged)).then_some(cpu)?,
+        }
     };
-    let is_in_order = stretch <= slot.entry.stretch_limit
-        && kernel.shared.wakes() == kernel.current().is_queued().into()
-        && job::charge_in_order(slot, own);
-    is_in_order.then(|| {
+    job::charge_in_order(slot, own).then(|| {
         slot.counters.note_stretch(stretch);
         slot.counters.cpu.update(|total| total + cpu as Ticks);
         slot
@@ -284,7 +305,10 @@ pub(super) fn end_poll(kernel: &Kernel, cpu: Span) {
 pub(super) fn pardon_wakes(kernel: &Kernel) {
     if kernel.simulation().is_none() {
         // A product that wraps would only pardon less.
-        let wakes = kernel.shared.wakes().saturating_sub(kernel.current().is_queued().into());
+        let wakes = kernel
+            .shared
+            .wakes()
+            .saturating_sub(kernel.current().is_queued().into());
         let time = price(kernel, kernel.plan().digest.wake).wrapping_mul(wakes);
         kernel.pardon.update(|pardon| pardon.saturating_add(time));
     }

@@ -10,8 +10,8 @@
 use super::{Kernel, clock, jobs};
 use crate::events::EventKind;
 use crate::model::time::us;
-use crate::sched::{Scheduler, job};
 use crate::sched::slot::State;
+use crate::sched::{Scheduler, job};
 use crate::task::header::{Is, TaskHeader};
 
 /// After this many handoffs in a row, a task counts as contending.

@@ -78,7 +78,12 @@ impl ThisPoll {
     #[inline(always)]
     fn word(&self) -> u32 {
         let (outcome, again) = (self.outcome.get() as u8, self.again.get() as u8);
-        u32::from_le_bytes([outcome, again, self.notes.bits(), self.follows_handoffs.get().into()])
+        u32::from_le_bytes([
+            outcome,
+            again,
+            self.notes.bits(),
+            self.follows_handoffs.get().into(),
+        ])
     }
 
     /// Whether the task has said just this, and there is nothing else to its poll.
@@ -87,10 +92,11 @@ impl ThisPoll {
         self.word() == wanted as u32
     }
 
-    /// Whether the task has at most yielded, in a turn that may not have been counted.
+    /// Whether the task has at most yielded, and has let the executor in at no checkpoint.
     #[inline(always)]
     pub(super) fn is_plain(&self) -> bool {
-        self.word() & !u32::from_le_bytes([0, Again::Yielded as u8, Note::Uncounted as u8, 0]) == 0
+        let notes = Note::Uncounted as u8 | Note::Charged as u8;
+        self.word() & !u32::from_le_bytes([0, Again::Yielded as u8, notes, 0]) == 0
     }
 }
 

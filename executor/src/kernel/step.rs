@@ -42,8 +42,9 @@ pub(crate) fn step(
     main: Main<'_>,
     before_poll: impl FnOnce() -> Span,
 ) -> Step {
+    let next = decide(kernel, port, false);
     let previous = kernel.running_slot();
-    let task = match decide(kernel, port, false) {
+    let task = match next {
         Next::Owner(slot) => {
             let Some(task) = kernel.header(slot.rank()) else {
                 return Step::Served;
@@ -226,13 +227,22 @@ fn poll_main_or_end(task: &TaskHeader, main: Main<'_>, life: Option<Life>) -> Li
 fn retire(kernel: &Kernel, cpu: Span) {
     let task = kernel.current();
     if let Some(slot) = clock::end_poll_in_order(kernel, cpu) {
-        task.local.handoffs.set(0);
-        return match kernel.has_given_way() {
-            true => slot.activity.set_only(Activity::Awake),
-            false => job::suspend_in_order(&kernel.scheduler, slot),
-        };
+        if kernel.is_preemptible() {
+            contention::watch(kernel, task);
+        } else {
+            task.local.handoffs.set(0);
+        }
+        if task.is_mid_poll() {
+            slot.turns.update(|turns| turns.saturating_add(1));
+            slot.activity.set(Activity::Awake, kernel.has_given_way());
+        } else if kernel.has_given_way() {
+            slot.activity.set_only(Activity::Awake);
+        } else {
+            job::suspend_in_order(&kernel.scheduler, slot);
+        }
+    } else {
+        retire_any(kernel, task, cpu);
     }
-    retire_any(kernel, task, cpu);
 }
 
 #[inline(never)]

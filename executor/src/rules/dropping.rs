@@ -49,7 +49,8 @@ fn drop_due(scheduler: &Scheduler, slot: &'static Slot) {
     if has_dropped && !slot.has_job() {
         account::close(scheduler, slot);
         // A poll that is under way gets no credit on which to go on.
-        slot.state.set(State::NeedsMore, slot.activity.has(Activity::InPoll));
+        slot.state
+            .set(State::NeedsMore, slot.activity.has(Activity::InPoll));
     }
 }
 

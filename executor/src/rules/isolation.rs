@@ -264,7 +264,9 @@ fn could_sleep_on_lenders(scheduler: &Scheduler, slot: &Slot, owner: &Slot) -> b
 fn share_free_time(scheduler: &Scheduler, leftover: bool, floor: u32) -> Pick {
     let first = |queue| scheduler.next_in(scheduler.queue(queue), 0);
     let has_borrowers = !scheduler.queue(Queue::Borrowers).is_empty();
-    let mut chosen = has_borrowers.then(|| first_in_free_time(scheduler, floor, false)).flatten();
+    let mut chosen = has_borrowers
+        .then(|| first_in_free_time(scheduler, floor, false))
+        .flatten();
     let mut is_behind = leftover && chosen.is_some_and(|slot| is_late(scheduler, slot));
     if chosen.is_none() && !leftover {
         chosen = first(Queue::Throttled);

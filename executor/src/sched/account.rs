@@ -256,7 +256,9 @@ pub(crate) fn is_about_to_listen(slot: &Slot) -> bool {
 #[cold]
 #[inline(never)]
 fn overrun(scheduler: &Scheduler, slot: &'static Slot, time: Span) {
-    let (limit, began) = (slot.entry.cpu_limit, || scheduler.now().saturating_sub(time as Ticks));
+    let (limit, began) = (slot.entry.cpu_limit, || {
+        scheduler.now().saturating_sub(time as Ticks)
+    });
     if slot.queue.get() == Queue::Contained && slot.marks.has(Mark::Overran) && slot.has_job() {
         // It has had every verdict, and is not spending any budget.
         slot.used.update(|used| used.min(MAX_SPAN));

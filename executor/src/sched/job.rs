@@ -94,7 +94,7 @@ pub(crate) fn can_afford(slot: &Slot, time: Span) -> bool {
 
 /// Charges and settles the poll that nearly every job ends with. Its task is in order and has gone to
 /// wait for its next job, and [can afford](can_afford) the poll's `time`. For any other poll this
-/// returns false, and changes nothing.
+/// returns false.
 #[inline(always)]
 pub(crate) fn end_in_order(
     scheduler: &Scheduler,
@@ -102,32 +102,32 @@ pub(crate) fn end_in_order(
     is_periodic: bool,
     time: Span,
 ) -> bool {
-    let (entry, in_poll) = (slot.entry, Some(Activity::InPoll));
-    let used = slot.used.get() + time;
-    let response = (scheduler.now() as Span).wrapping_sub(slot.arrival.get() as Span);
-    if response >= entry.demand {
+    let source = if is_periodic {
+        Source::Period
+    } else {
+        Source::Nothing
+    };
+    if !slot.stands(Phase::Begun, source, Some(Activity::InPoll)) {
         return false;
     }
-    let release = if is_periodic {
-        match scheduler.near_offset_of(slot.next.get()) {
-            Some(release) if slot.stands(Phase::Begun, Source::Period, in_poll) => release,
-            _ => return false,
-        }
-    } else if slot.stands(Phase::Begun, Source::Nothing, in_poll)
-        && slot.next_grant.get() <= slot.next.get()
-    {
-        NEVER
-    } else {
+    let response = (scheduler.now() as Span).wrapping_sub(slot.arrival.get() as Span);
+    slot.counters.note_response(response);
+    let release = match is_periodic {
+        _ if response >= slot.entry.demand => None,
+        true => scheduler.near_offset_of(slot.next.get()),
+        false => (slot.next_grant.get() <= slot.next.get()).then_some(NEVER),
+    };
+    let Some(release) = release else {
         return false;
     };
-    slot.used.set(used);
-    slot.counters.note_response(response);
+    slot.used.update(|used| used + time);
     if scheduler.wants_all.get() {
         report_end(scheduler, slot);
     }
     retire(slot);
-    slot.source.set(if is_periodic { Source::Period } else { Source::Wake });
-    slot.state.clear();
+    if !is_periodic {
+        slot.source.set(Source::Wake);
+    }
     slot.activity.clear();
     slot.left.set(0);
     slot.era.set(scheduler.era.get());
@@ -215,19 +215,28 @@ fn advance(scheduler: &Scheduler, slot: &Slot) -> Ticks {
 pub(super) fn release_in_order(scheduler: &Scheduler, slot: &'static Slot) -> bool {
     let is_in_order = slot.stands(Phase::Idle, Source::Period, None);
     if is_in_order {
-        let at = advance(scheduler, slot);
+        let at = slot.next.get();
+        slot.arrival.set(at);
         slot.next_grant.set(at + slot.entry.task.period);
-        begin_as_owner(scheduler, slot, at, Phase::Pending);
+        match scheduler.pace.get() {
+            None => slot.next.set(slot.next_grant.get()),
+            Some(advance) => advance(slot),
+        }
+        begin_as_owner(scheduler, slot, Phase::Pending);
     }
     is_in_order
 }
 
 /// A job arrives whose task is asleep, owes nothing and is due a grant.
 #[inline(always)]
-fn begin_as_owner(scheduler: &Scheduler, slot: &'static Slot, at: Ticks, phase: Phase) {
-    begin(slot, at, phase);
+fn begin_as_owner(scheduler: &Scheduler, slot: &'static Slot, phase: Phase) {
+    begin(slot, phase);
     // These two are so already. Setting them lets the compiler store one word.
-    slot.source.set(if phase == Phase::Pending { Source::Period } else { Source::Wake });
+    slot.source.set(if phase == Phase::Pending {
+        Source::Period
+    } else {
+        Source::Wake
+    });
     slot.state.clear();
     slot.activity.set_only(Activity::Awake);
     slot.marks.set_only(Mark::HadWholeBudget);
@@ -240,9 +249,8 @@ fn begin_as_owner(scheduler: &Scheduler, slot: &'static Slot, at: Ticks, phase: 
 }
 
 #[inline(always)]
-fn begin(slot: &Slot, at: Ticks, phase: Phase) {
+fn begin(slot: &Slot, phase: Phase) {
     slot.phase.set(phase);
-    slot.arrival.set(at);
     slot.used.set(0);
     slot.counters.restart_job();
 }
@@ -262,7 +270,8 @@ pub(crate) fn arrive(scheduler: &Scheduler, slot: &'static Slot, at: Ticks, phas
             false => Memo::None,
         });
     }
-    begin(slot, at, phase);
+    slot.arrival.set(at);
+    begin(slot, phase);
     slot.activity.insert(Activity::Awake);
     slot.marks.clear();
     account::open(scheduler, slot);
@@ -289,10 +298,11 @@ fn accept(scheduler: &Scheduler, slot: &Slot) {
 pub(crate) fn wake(scheduler: &Scheduler, slot: &'static Slot, age: Span) {
     let at = scheduler.now() - age as Ticks;
     if slot.stands(Phase::Idle, Source::Wake, None) && at >= slot.next.get() {
+        slot.arrival.set(at);
         slot.next_grant
             .set(account::period_after(slot, at, slot.next.get()));
         slot.memo.set(Memo::None);
-        begin_as_owner(scheduler, slot, at, Phase::Tentative);
+        begin_as_owner(scheduler, slot, Phase::Tentative);
     } else {
         wake_any(scheduler, slot, at);
     }
@@ -305,7 +315,8 @@ pub(crate) fn wake(scheduler: &Scheduler, slot: &'static Slot, age: Span) {
 #[inline(never)]
 fn wake_any(scheduler: &Scheduler, slot: &'static Slot, at: Ticks) {
     slot.activity.insert(Activity::Awake);
-    let is_suspended = (slot.queue.get(), slot.state.bits()) == (Queue::Waiting, State::Suspended as u8);
+    let is_suspended =
+        (slot.queue.get(), slot.state.bits()) == (Queue::Waiting, State::Suspended as u8);
     if is_suspended && !slot.is_service() && queue::awaits_grant(scheduler, slot) {
         account::drain(scheduler, slot);
         if slot.left.get() > 0 {

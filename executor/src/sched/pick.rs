@@ -275,7 +275,7 @@ pub(crate) fn horizon(scheduler: &Scheduler, running: Option<&Slot>) -> Horizon 
     } else {
         scheduler.heeds.get().into()
     };
-    let release = match heeds < scheduler.slots.len() {
+    let release = match heeds + 1 < scheduler.slots.len() {
         true => scheduler.releases.first_up_to(heeds),
         false => scheduler.releases.first(),
     };

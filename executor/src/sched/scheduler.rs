@@ -95,10 +95,10 @@ pub(crate) struct Scheduler {
     /// When each task could next have a claim to the CPU: its release, its grant, or the end of a
     /// budget that drains. A release is served only when its task could be chosen.
     pub(crate) releases: Timers,
+    queues: [RankSet; QUEUES],
     /// When each task must next be looked at, whoever has the CPU: its window closes, its job is
     /// dropped, or an observer is due an alert. Most tasks of most isolated sets need no check.
     pub(crate) checks: Timers,
-    queues: [RankSet; QUEUES],
     /// The ready jobs whose closed windows bear on the choice.
     pub(crate) escalated: RankSet,
     /// The tasks with a job whose window has been seen to close.
@@ -201,7 +201,11 @@ impl Scheduler {
     /// Returns the slot of the most urgent of these tasks that is not before this rank.
     #[inline(always)]
     pub(crate) fn next_in(&self, tasks: &RankSet, from: usize) -> Option<&'static Slot> {
-        if tasks.is_empty() { None } else { self.search(tasks, from) }
+        if tasks.is_empty() {
+            None
+        } else {
+            self.search(tasks, from)
+        }
     }
 
     #[inline(never)]
@@ -252,7 +256,11 @@ impl Scheduler {
         self.offset.set(0);
         // A task that is in order has its age worked out in one word, which must not wrap.
         for slot in rolled(self.slots) {
-            let since = if slot.has_job() { &slot.arrival } else { &slot.next };
+            let since = if slot.has_job() {
+                &slot.arrival
+            } else {
+                &slot.next
+            };
             let is_timed = slot.has_job() || slot.source.get().is_timed();
             if is_timed && now.saturating_sub(since.get()) > (Span::MAX / 4) as Ticks {
                 slot.state.insert(State::Troubled);
@@ -336,10 +344,10 @@ impl Scheduler {
     }
 }
 
-/// Whether this is at most `isize::MAX`. The shift compiles to less than a comparison of two words.
+/// Whether this is at most `isize::MAX`.
 #[inline(always)]
 fn fits_half_a_word(ticks: Ticks) -> bool {
-    ticks >> (Span::BITS - 1) == 0
+    ticks.checked_shr(Span::BITS).is_none_or(|high| high == 0) && ticks as isize >= 0
 }
 
 #[cold]

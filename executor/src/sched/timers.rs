@@ -34,10 +34,10 @@ const LEVELS: usize = (MOST_TASKS - 1).ilog(4) as usize;
 
 #[repr(C)]
 pub(crate) struct Timers {
-    first: Cell<Offset>,
-    top: Group,
     /// From the leaves up. Those that the set does not need are empty.
     levels: [&'static [Group]; LEVELS],
+    first: Cell<Offset>,
+    top: Group,
 }
 
 impl Timers {

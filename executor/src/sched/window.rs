@@ -72,7 +72,8 @@ fn needs_check(scheduler: &Scheduler, slot: &Slot) -> bool {
 #[inline(always)]
 fn heeds_window(scheduler: &Scheduler, slot: &Slot) -> bool {
     !(slot.has_job() && slot.marks.has(Mark::WindowClosed))
-        && (scheduler.wants_alerts.get() || queue::closing_matters(scheduler, slot, slot.queue.get()))
+        && (scheduler.wants_alerts.get()
+            || queue::closing_matters(scheduler, slot, slot.queue.get()))
         && scheduler.has_windows()
 }
 
