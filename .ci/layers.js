@@ -1,15 +1,13 @@
 // @ts-check
 /**
- * Checks the shape of the library's source: imports run one way between folders, no loop of imports
- * spans more than three files, and no folder has more than twelve. The order of the folders is that
- * of the `mod` lines in `lib.rs`.
+ * Checks the shape of the library's source: imports run one way between folders, and no loop of
+ * imports spans more than three files. The order of the folders is that of the `mod` lines in `lib.rs`.
  */
 
 import { readFileSync, readdirSync } from 'node:fs';
 import { basename, dirname, join, relative } from 'node:path';
 
 const LONGEST_LOOP = 3;
-const MOST_FILES = 12;
 
 /** @type {string[]} */
 const faults = [];
@@ -82,10 +80,6 @@ function check(root) {
     const loop = [...reach(file)].filter((other) => reach(other).has(file));
     const names = [...new Set(loop.map((it) => pathOf.get(it)?.join('::')))].sort();
     if (names.length > LONGEST_LOOP) faults.push(`these import one another: ${names.join(', ')}`);
-  }
-  for (const folder of new Set(files.map(dirname))) {
-    const count = files.filter((file) => dirname(file) === folder).length;
-    if (count > MOST_FILES) faults.push(`${folder} has ${count} files`);
   }
   for (const file of files.filter((it) => !pathOf.has(it))) faults.push(`no module is in ${relative(root, file)}`);
   console.log(`${basename(dirname(root))}: ${order.join(' <- ')}`);

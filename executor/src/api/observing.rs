@@ -26,7 +26,7 @@ pub fn on_event(detail: Detail, hook: impl FnMut(&Event) + Send + 'static) {
             .hears_arrivals
             .set(TRACES || detail == Detail::All);
         scheduler.is_contested.set(true);
-        window::observe(scheduler, detail);
+        crate::sched::check::observe(scheduler, detail);
         kernel.decide_again();
         scheduler.observers.replace_hook(detail, hook)
     });

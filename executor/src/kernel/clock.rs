@@ -16,11 +16,10 @@ use super::state::Note;
 use super::{Kernel, measure};
 use crate::events::{EventKind, Surge};
 use crate::model::time::{Span, Ticks, span};
-use crate::sched::job::Outcome;
+use crate::sched::payment;
 use crate::sched::pick::Terms;
 use crate::sched::slot::Slot;
 use crate::sched::stats::MEASURES;
-use crate::sched::{account, job};
 use crate::task::platform::HAS_INTERRUPTS;
 
 /// Moves the time on, and charges no one.
@@ -96,7 +95,7 @@ fn find_pardon(kernel: &Kernel, then: Span) {
 }
 
 #[inline(always)]
-fn grant_pardon(kernel: &Kernel, lead: Span, is_counted: bool) {
+pub(super) fn grant_pardon(kernel: &Kernel, lead: Span, is_counted: bool) {
     kernel.lead.set(lead);
     kernel
         .pardon
@@ -157,7 +156,7 @@ pub(crate) fn slop(kernel: &Kernel) -> Span {
 
 /// The same for a task with a deadline, after a turn that has taken as long as `lead`.
 #[inline(always)]
-fn slop_after(slot: &Slot, lead: Span) -> Span {
+pub(super) fn slop_after(slot: &Slot, lead: Span) -> Span {
     match slot.entry.slop {
         0 => lead + 1,
         declared => declared,
@@ -166,7 +165,7 @@ fn slop_after(slot: &Slot, lead: Span) -> Span {
 
 /// Returns a declared price, or if no costs are declared, the time that the last turn took.
 #[inline]
-fn price(kernel: &Kernel, declared: Span) -> Span {
+pub(super) fn price(kernel: &Kernel, declared: Span) -> Span {
     if declared > 0 {
         declared
     } else {
@@ -196,95 +195,10 @@ fn pay_for_switch(kernel: &Kernel, slot: &'static Slot, previous: Option<&Slot>)
         if slot.has_job() {
             slot.counters.note_job_time(time);
         }
-        account::charge(scheduler, slot, time, time);
+        payment::charge(scheduler, slot, time, time);
     } else if matches!(scheduler.terms.get(), Terms::Borrow(_) | Terms::Take(_)) {
-        account::pay(scheduler, Some(slot), 0, time);
+        payment::pay(scheduler, Some(slot), 0, time);
     }
-}
-
-/// The running task's poll has ended its job after this much `cpu` time. Returns true if it has been
-/// charged and settled. Most jobs are within their limits with no pardon, so that is not worked out.
-#[inline(always)]
-pub(super) fn end_job_in_order(kernel: &Kernel, cpu: Span) -> bool {
-    if kernel.poll.is_only(Outcome::JobDone) {
-        return end_any_job_in_order(kernel, cpu, true);
-    }
-    kernel.poll.is_only(Outcome::Listening) && end_event_job_in_order(kernel, cpu)
-}
-
-#[inline(never)]
-fn end_event_job_in_order(kernel: &Kernel, cpu: Span) -> bool {
-    end_any_job_in_order(kernel, cpu, false)
-}
-
-#[inline(always)]
-fn end_any_job_in_order(kernel: &Kernel, cpu: Span, is_periodic: bool) -> bool {
-    let Some(slot) = kernel.running_slot() else {
-        return false;
-    };
-    let mut time = (kernel.now() as Span).wrapping_sub(kernel.stretch_from.get());
-    let stretch = |time| if kernel.is_preemptible() { 0 } else { time };
-    slot.counters.note_stretch(stretch(time));
-    let whole = time;
-    if !(stretch(time) <= slot.entry.stretch_limit && job::can_afford(slot, time)) {
-        cold_path();
-        time = own_time(kernel, cpu);
-        if !(stretch(time) <= slot.entry.stretch_limit && job::can_afford(slot, time)) {
-            return false;
-        }
-    }
-    if !job::end_in_order(&kernel.scheduler, slot, is_periodic, time) {
-        return false;
-    }
-    slot.counters.note_job_time(whole);
-    slot.counters.cpu.update(|total| total + cpu as Ticks);
-    let task = kernel.current();
-    task.with_meter(|meter| meter.clock = meter.clock.wrapping_add(whole));
-    task.local.handoffs.set(0);
-    true
-}
-
-/// The same for a poll that leaves its job unfinished, with budget to spare. Returns the task's slot if
-/// it has been charged.
-#[inline(always)]
-pub(super) fn end_poll_in_order(kernel: &Kernel, cpu: Span) -> Option<&'static Slot> {
-    let is_plain = kernel.poll.is_plain() && !MEASURES;
-    let slot = (kernel.running_slot()).filter(|slot| is_plain && job::runs_in_order(slot))?;
-    let (notes, mut stretch) = (&kernel.poll.notes, 0);
-    let others = kernel
-        .shared
-        .wakes()
-        .wrapping_sub(kernel.current().is_queued().into());
-    let own = if kernel.is_preemptible() {
-        let wakes = price(kernel, kernel.plan().digest.wake).wrapping_mul(others);
-        let pardon = kernel.pardon.get().saturating_add(wakes);
-        let is_known = notes.has(Note::Charged) && HAS_INTERRUPTS;
-        is_known.then(|| cpu.saturating_sub(pardon))?
-    } else {
-        stretch = (kernel.now() as Span).wrapping_sub(kernel.stretch_from.get());
-        match notes.bits() {
-            _ if others > 0 || stretch > slot.entry.stretch_limit => return None,
-            0 if kernel.simulation().is_some() => stretch,
-            0 => stretch.saturating_sub(slop_after(slot, cpu.wrapping_sub(stretch))),
-            _ => (!notes.has(Note::Charged)).then_some(cpu)?,
-        }
-    };
-    job::charge_in_order(slot, own).then(|| {
-        slot.counters.note_stretch(stretch);
-        slot.counters.cpu.update(|total| total + cpu as Ticks);
-        slot
-    })
-}
-
-/// Returns how much of a poll that has not been charged is the task's own, given its `cpu` time.
-#[inline(never)]
-fn own_time(kernel: &Kernel, cpu: Span) -> Span {
-    let then = (kernel.now() as Span).wrapping_sub(cpu);
-    grant_pardon(kernel, kernel.stretch_from.get().wrapping_sub(then), true);
-    if kernel.shared.has_wakes() {
-        pardon_wakes(kernel);
-    }
-    cpu.saturating_sub(kernel.pardon.get())
 }
 
 /// Charges the running task, whose poll has returned after this much `cpu` time.
@@ -340,13 +254,13 @@ fn charge_for(kernel: &Kernel, cpu: Span) {
     match kernel.running_slot() {
         Some(slot) => {
             slot.counters.cpu.update(|total| total + cpu as Ticks);
-            account::charge(scheduler, slot, own, cpu);
+            payment::charge(scheduler, slot, own, cpu);
         }
         None => {
             kernel.background_cpu.update(|total| total + cpu as Ticks);
             if scheduler.terms.get() != Terms::Nobody {
                 cold_path();
-                account::pay(scheduler, None, own, cpu);
+                payment::pay(scheduler, None, own, cpu);
             }
         }
     }

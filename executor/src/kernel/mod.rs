@@ -20,6 +20,7 @@ pub(crate) mod checkpoint;
 pub(crate) mod clock;
 mod contention;
 pub(crate) mod current;
+mod in_order;
 pub(crate) mod inherit;
 pub(crate) mod jobs;
 pub(crate) mod measure;

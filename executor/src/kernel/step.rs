@@ -9,11 +9,12 @@ use adm_timer::Port;
 
 use super::current::InUse;
 use super::state::Note;
-use super::{Again, Kernel, clock, contention, measure};
+use super::{Again, Kernel, clock, contention, in_order, measure};
 use crate::events::EventKind;
 use crate::model::time::Span;
 use crate::sched::job::{self, Outcome};
 use crate::sched::pick::{self, Next, Terms};
+use crate::sched::routine;
 use crate::sched::slot::{Activity, Mark, Slot};
 use crate::task::header::{Is, Life, Order, TaskHeader};
 use crate::task::platform::serve_timers;
@@ -68,7 +69,7 @@ pub(crate) fn step(
     if kernel.lend(|| poll(task, main)) == Life::Alive {
         kernel.shared.set_running(None);
         let cpu = kernel.scheduler.move_to(port.now().as_ticks());
-        if !clock::end_job_in_order(kernel, cpu) {
+        if !in_order::end_job(kernel, cpu) {
             retire(kernel, cpu);
         }
     }
@@ -107,7 +108,7 @@ fn take_in_wake(kernel: &Kernel) {
     if kernel.is_live(task) || ptr::eq(task, kernel.root) {
         task.ignore_wakes();
         match kernel.slot_of(task) {
-            Some(slot) => job::wake(&kernel.scheduler, slot, age),
+            Some(slot) => routine::wake(&kernel.scheduler, slot, age),
             None => kernel.background.push_back(task),
         }
     }
@@ -226,7 +227,7 @@ fn poll_main_or_end(task: &TaskHeader, main: Main<'_>, life: Option<Life>) -> Li
 #[inline(never)]
 fn retire(kernel: &Kernel, cpu: Span) {
     let task = kernel.current();
-    if let Some(slot) = clock::end_poll_in_order(kernel, cpu) {
+    if let Some(slot) = in_order::end_poll(kernel, cpu) {
         if kernel.is_preemptible() {
             contention::watch(kernel, task);
         } else {
@@ -238,7 +239,7 @@ fn retire(kernel: &Kernel, cpu: Span) {
         } else if kernel.has_given_way() {
             slot.activity.set_only(Activity::Awake);
         } else {
-            job::suspend_in_order(&kernel.scheduler, slot);
+            routine::suspend(&kernel.scheduler, slot);
         }
     } else {
         retire_any(kernel, task, cpu);

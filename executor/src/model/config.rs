@@ -192,8 +192,8 @@ impl Config {
         self
     }
 
-    /// The executor's own times. The analysis counts each where it falls, and a task is allowed
-    /// them on top of its WCET and its stretch.
+    /// The executor's own times. The analysis counts each where it falls, and no task is charged
+    /// for them.
     pub const fn costs(mut self, costs: Costs) -> Self {
         self.costs = PackedCosts::new(costs);
         self

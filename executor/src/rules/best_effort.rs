@@ -8,9 +8,9 @@
 
 use crate::model::time::TURN;
 use crate::sched::pick::{self, Pick, Terms};
-use crate::sched::queue::Queue;
+use crate::sched::slot::Queue;
 use crate::sched::slot::{Mark, Phase};
-use crate::sched::{Scheduler, window};
+use crate::sched::{Scheduler, check, window};
 
 /// No guaranteed task is to run. Chooses the best-effort task that is, unless it is the turn of a
 /// `background` that wants the CPU.
@@ -18,7 +18,7 @@ pub(super) fn choose(scheduler: &Scheduler, background: bool) -> Pick {
     let (mut least_late, now) = (None, scheduler.now());
     for slot in scheduler.each(scheduler.queue(Queue::BestEffort)) {
         if slot.phase() == Phase::Pending && slot.next.get() <= now {
-            window::check(scheduler, slot);
+            check::serve(scheduler, slot);
         }
         let on_time_until = match slot.has_job() {
             true => slot.deadline() + 1,

@@ -9,11 +9,11 @@
 //! more than the analysed interference and what it has lent.
 
 use crate::model::time::Span;
+use crate::sched::claim::{claim, excess};
 use crate::sched::pick::{self, Pick, Terms};
-use crate::sched::queue::{self, Queue, claim};
 use crate::sched::ranks::NO_RANK;
-use crate::sched::slot::{Mark, Phase, Slot};
-use crate::sched::{Scheduler, account, job, window};
+use crate::sched::slot::{Mark, Phase, Queue, Slot};
+use crate::sched::{Scheduler, account, job, payment, window};
 
 /// Chooses among the guaranteed tasks, given whether a task that has only `leftover` time wants the CPU.
 pub(super) fn contest(scheduler: &Scheduler, leftover: bool) -> Pick {
@@ -63,7 +63,7 @@ fn expire_loans(scheduler: &Scheduler) {
         scheduler.lenders.set(lender.rank(), false);
         let loan = lender.held_up.take();
         if let Some(heir) = scheduler.slots.get(funded) {
-            account::lend(scheduler, heir, loan);
+            payment::lend(scheduler, heir, loan);
         }
     }
 }
@@ -318,7 +318,7 @@ fn first_in_free_time(
 
 #[inline(never)]
 fn is_runaway(scheduler: &Scheduler, slot: &Slot) -> bool {
-    queue::excess(scheduler, slot) >= slot.entry.task.allowed_excess().max(1)
+    excess(scheduler, slot) >= slot.entry.task.allowed_excess().max(1)
 }
 
 /// A task that overruns between its jobs counts as late too.

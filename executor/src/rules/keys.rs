@@ -10,8 +10,8 @@ use crate::model::time::Ticks;
 use crate::model::value::{FRACTION_BITS, Value};
 use crate::sched::Scheduler;
 use crate::sched::pick::{Pick, Terms};
-use crate::sched::queue::Queue;
 use crate::sched::ranks::RankSet;
+use crate::sched::slot::Queue;
 use crate::sched::slot::{Slot, Source};
 
 type Key = i64;

@@ -8,9 +8,7 @@ use core::hint::cold_path;
 
 use super::Scheduler;
 use super::counters::{add, count};
-use super::pick::Terms;
-use super::queue::Queue;
-use super::slot::{Mark, Memo, Phase, Slot, Source, State, Trait};
+use super::slot::{Mark, Memo, Phase, Queue, Slot, Source, State, Trait};
 use crate::events::{EventKind, Surge};
 use crate::model::time::{MAX_SPAN, Span, Ticks};
 use crate::sync::keep_rolled;
@@ -173,73 +171,12 @@ pub(super) fn drain(scheduler: &Scheduler, slot: &Slot) {
     }
 }
 
-/// Charges the running task for `time` of its own. With the executor's time that comes to `cpu`,
-/// and a task that runs on others' time must pay for that too.
-#[inline(always)]
-pub(crate) fn charge(scheduler: &Scheduler, slot: &'static Slot, time: Span, cpu: Span) {
-    slot.used.update(|used| used + time);
-    if scheduler.terms.get() == Terms::Own && slot.has_job() {
-        slot.left.update(|left| left.saturating_sub_unsigned(time));
-    } else {
-        pay(scheduler, Some(slot), time, cpu);
-    }
-    judge(scheduler, slot, time);
-}
-
 /// The task's `used` has just grown by `time`, which may have taken it past its WCET.
 #[inline(always)]
 pub(super) fn judge(scheduler: &Scheduler, slot: &'static Slot, time: Span) {
     if slot.used.get() > slot.entry.cpu_limit {
         overrun(scheduler, slot, time);
     }
-}
-
-/// Takes the time from whoever pays under the present terms. A background task has no slot, and
-/// has a payer only while it holds a mutex for a waiter.
-#[inline(never)]
-pub(crate) fn pay(scheduler: &Scheduler, slot: Option<&Slot>, time: Span, cpu: Span) {
-    let slot = slot.filter(|slot| !slot.is_best_effort());
-    let terms = scheduler.terms.get();
-    let mut borrowed = cpu;
-    match (terms, slot) {
-        (Terms::Own | Terms::Hold(_), Some(slot)) if !is_about_to_listen(slot) => {
-            let left = slot.left.get();
-            slot.left.set(left.saturating_sub_unsigned(time));
-            borrowed = time.saturating_sub(left.max(0) as Span);
-            if terms == Terms::Own {
-                return;
-            }
-        }
-        (Terms::Borrow(_) | Terms::Free, _) => {}
-        (Terms::Take(owner), _) => {
-            let victim = scheduler.slot(owner.into());
-            victim.left.update(|left| left.saturating_sub_unsigned(cpu));
-            victim.marks.remove(Mark::HadWholeBudget);
-            if victim.left.get() <= 0 {
-                victim.state.insert(State::NeedsMore);
-            }
-            add(&victim.counters.taken_from, cpu);
-            slot.inspect(|slot| add(&slot.counters.taken, cpu));
-            borrowed = 0;
-            super::job::review(scheduler, victim);
-        }
-        _ => return,
-    }
-    scheduler.lasts.update(|lasts| lasts.saturating_sub(cpu));
-    if let Some(slot) = slot.filter(|slot| slot.has_job()) {
-        add(&slot.counters.borrowed, borrowed);
-    }
-    if let (Terms::Borrow(owner) | Terms::Hold(owner), 1..) = (terms, borrowed) {
-        lend(scheduler, scheduler.slot(owner.into()), borrowed);
-    }
-}
-
-/// Records a loan by this task and every less urgent one.
-#[inline(never)]
-pub(crate) fn lend(scheduler: &Scheduler, owner: &Slot, time: Span) {
-    add(&owner.held_up, time);
-    scheduler.lenders.insert(owner.rank());
-    scheduler.is_contested.set(true);
 }
 
 /// Whether the task has ended its job within its WCET, and needs one more poll to register for its
@@ -358,19 +295,19 @@ pub(crate) fn has_budget(scheduler: &Scheduler, slot: &Slot) -> bool {
         }
 }
 
-/// Reports a job that has no budget, unless that is because others have held it up or taken it.
+/// Reports a job that has no budget, unless that is because others have held it up or taken it. Returns
+/// whether it has done so now.
 #[inline]
-pub(super) fn blame(scheduler: &Scheduler, slot: &Slot) {
+pub(super) fn blame(scheduler: &Scheduler, slot: &Slot) -> bool {
     if slot.phase() == Phase::Pending {
         slot.state.set(State::NeedsMore, slot.left.get() <= 0);
     }
     let is_spent = slot.marks.has_either(Mark::Early, Mark::HadWholeBudget)
         || slot.used.get() >= slot.entry.budget;
-    if is_spent && slot.marks.raise(Mark::OverBudget) {
+    let is_new = is_spent && slot.marks.raise(Mark::OverBudget);
+    if is_new {
         count(&slot.counters.over_budget);
         scheduler.emit(EventKind::OverBudget, slot);
-        if slot.is_service() {
-            super::window::excuse(scheduler, slot);
-        }
     }
+    is_new
 }

@@ -2,10 +2,8 @@
 
 use core::cell::Cell;
 
-use super::slot::Slot;
 use super::stats::{Counts, IfMeasured, Peaks, Stats};
-use super::{Scheduler, window};
-use crate::model::task::Kind;
+use crate::model::task::{Kind, Task};
 use crate::model::time::{Span, Ticks};
 use crate::model::value::{Value, Worth};
 
@@ -148,22 +146,22 @@ impl Counters {
     }
 }
 
-/// Returns a task's record so far, without what only the kernel can measure.
-pub(crate) fn stats(scheduler: &Scheduler, slot: &Slot) -> Stats {
-    let counters = &slot.counters;
+/// Returns a task's record so far, without what only the kernel can measure. Some jobs may be
+/// `also_late`, and not yet counted.
+pub(crate) fn stats(counters: &Counters, task: &Task, value: Value, also_late: u32) -> Stats {
     let (jobs, either) = (
         counters.jobs_since_reset(),
         counters.skipped_or_unknown.get(),
     );
-    let is_periodic = slot.entry.task.kind == Kind::Periodic;
+    let is_periodic = task.kind == Kind::Periodic;
     let counts = Counts {
         jobs,
         cpu: counters.cpu.get() - counters.measured.first().map_or(0, |it| it.cpu.get()),
         value: match counters.value_correction.get() {
             Worth::MIN => Worth::MIN,
-            correction => slot.value.get().on_time(jobs).saturating_add(correction),
+            correction => value.on_time(jobs).saturating_add(correction),
         },
-        late: (counters.late.get()).saturating_add(window::uncounted_late_jobs(scheduler, slot)),
+        late: (counters.late.get()).saturating_add(also_late),
         shed: counters.shed.get(),
         skipped: if is_periodic { either } else { 0 },
         unknown_arrivals: if is_periodic { 0 } else { either },

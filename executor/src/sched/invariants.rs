@@ -1,8 +1,7 @@
 //! What must hold of the scheduler whenever it has made a decision. Debug builds check it each time.
 
 use super::pick::{Next, Terms};
-use super::queue::Queue;
-use super::slot::{Mark, Slot, Source, State};
+use super::slot::{Mark, Queue, Slot, Source, State};
 use super::{Scheduler, account};
 
 /// Checking takes time for each task, which on a chip would make jobs late.

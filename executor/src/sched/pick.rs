@@ -4,63 +4,12 @@
 //! together, the most urgent starts at once, and a running job is not interrupted for a less urgent
 //! one. Each call serves at most one timer, so that the kernel can look for new wakes in between.
 
-use core::cell::Cell;
-
-use super::queue::{self, Queue};
+use super::decision::Turns;
+pub(crate) use super::decision::{Pick, Terms};
 use super::ranks::NO_RANK;
-use super::slot::{Mark, Slot};
-use super::{Scheduler, account, job, window};
+use super::slot::{Mark, Queue, Slot};
+use super::{Scheduler, account, check, job, queue, routine, window};
 use crate::model::time::{Span, TURN, Ticks};
-
-/// Who pays for the time of the task that has the CPU. Each number is the owner's rank.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Terms {
-    /// The task spends its own budget.
-    Own,
-    /// It holds a mutex that the owner waits for. It spends its own budget, and borrows what it lacks.
-    Hold(u8),
-    /// The owner and every less urgent task lend it their slack.
-    Borrow(u8),
-    /// It spends the owner's budget.
-    Take(u8),
-    /// It has no budget, and no task that has any wants the CPU.
-    Free,
-    /// It is set-up code, or a best-effort or background task.
-    Nobody,
-}
-
-/// A rule's decision.
-#[derive(Clone, Copy)]
-pub(crate) struct Pick {
-    /// The task that runs, or for which a holder does. `None` leaves the CPU to the background.
-    pub(crate) slot: Option<&'static Slot>,
-    pub(crate) terms: Terms,
-    /// The least urgent rank whose release could change this decision.
-    pub(crate) heeds: u8,
-}
-
-impl Pick {
-    pub(crate) const NOBODY: Self = Self::heeding_all(None, Terms::Nobody);
-
-    /// The owner runs, and only a more urgent task can take its place.
-    #[inline(always)]
-    pub(crate) fn owner(slot: &'static Slot) -> Self {
-        Self {
-            slot: Some(slot),
-            terms: Terms::Own,
-            heeds: slot.rank() as u8,
-        }
-    }
-
-    #[inline(always)]
-    pub(crate) const fn heeding_all(slot: Option<&'static Slot>, terms: Terms) -> Self {
-        Self {
-            slot,
-            terms,
-            heeds: NO_RANK as u8,
-        }
-    }
-}
 
 /// What one call of [`pick`] comes to.
 #[derive(Clone, Copy)]
@@ -87,7 +36,7 @@ pub(crate) fn pick(scheduler: &Scheduler, prepare: impl FnOnce() -> bool) -> Nex
                 let due = scheduler.releases.most_urgent_due(now);
                 if due <= owner {
                     match scheduler.slots.get(due) {
-                        Some(slot) if job::release_in_order(scheduler, slot) => {
+                        Some(slot) if routine::release(scheduler, slot) => {
                             break 'next uncontested(scheduler, slot);
                         }
                         _ => owner = usize::MAX,
@@ -131,7 +80,7 @@ fn serve_due_release(scheduler: &Scheduler, heeds: usize) -> bool {
     let rank = scheduler.releases.most_urgent_due(scheduler.offset());
     let slot = scheduler.slots.get(rank).filter(|_| rank <= heeds);
     match slot {
-        Some(slot) if job::release_in_order(scheduler, slot) => queue::arm(scheduler, slot),
+        Some(slot) if routine::release(scheduler, slot) => queue::arm(scheduler, slot),
         Some(slot) => job::review(scheduler, slot),
         None => {}
     }
@@ -153,7 +102,7 @@ fn deliberate(scheduler: &Scheduler, background: bool) -> Option<Option<&'static
     let is_empty = |queue| scheduler.queue(queue).is_empty();
     if scheduler.checks.first() <= scheduler.offset() {
         let rank = scheduler.checks.most_urgent_due(scheduler.offset());
-        window::check(scheduler, scheduler.slot(rank));
+        check::serve(scheduler, scheduler.slot(rank));
         return None;
     }
     let owner = scheduler.queue(Queue::Owners).first();
@@ -341,14 +290,6 @@ pub(crate) fn may_have_rival(scheduler: &Scheduler, slot: &Slot, ahead: Span) ->
         || scheduler.checks.first() <= now
         || scheduler.queue(Queue::Owners).first() < slot.rank()
         || scheduler.releases.first() <= now && has_release()
-}
-
-/// Late jobs and the tasks that have only leftover time take turns, so that a supervisor among the
-/// latter can run and restart one that is stuck.
-#[derive(Default)]
-pub(crate) struct Turns {
-    ends: Cell<Ticks>,
-    are_late_jobs_waiting: Cell<bool>,
 }
 
 impl Turns {

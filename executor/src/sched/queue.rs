@@ -1,32 +1,10 @@
 //! Where a task waits: in which queue, and for which timers. Both follow from its slot.
 
-use super::slot::{Mark, Phase, Slot, Source, State, Trait};
+use super::claim::{closing_matters, excess};
+use super::slot::{Mark, Phase, Queue, Slot, Source, State, Trait};
 use super::timers::{FAR, NEVER, Offset};
 use super::{Scheduler, account, window};
 use crate::model::time::Span;
-
-/// Each task is in one queue, and each queue is in rank order. A task that waits for a mutex counts
-/// as ready while the holder can run in its place. So does the running task.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Queue {
-    /// It is ready and has budget, or the policy has no budgets. The first of these is the *owner*,
-    /// which would have the CPU if there were no fault.
-    Owners,
-    /// Its job has budget, but is not ready.
-    Waiting,
-    /// It is ready with no budget, and may borrow.
-    Borrowers,
-    /// It is a service that is ready with no budget.
-    Throttled,
-    /// It is ready with no budget, and has overrun for too long to borrow.
-    Contained,
-    /// It is a best-effort task that is ready.
-    BestEffort,
-    /// It has no use for the CPU, and no budget. No one reads this queue.
-    None,
-}
-
-pub(super) const QUEUES: usize = Queue::None as usize + 1;
 
 /// Puts a task whose job and account are up to date in its queue.
 #[inline(always)]
@@ -92,7 +70,10 @@ fn look_into(scheduler: &Scheduler, slot: &'static Slot) -> Queue {
     let has_budget = account::has_budget(scheduler, slot);
     let is_budgeted = scheduler.has_budgets && !slot.is_best_effort();
     if is_budgeted && !has_budget && matches!(slot.phase(), Phase::Pending | Phase::Begun) {
-        account::blame(scheduler, slot);
+        let is_blamed = account::blame(scheduler, slot);
+        if is_blamed && slot.is_service() {
+            window::excuse(scheduler, slot);
+        }
     }
     let wants_cpu = slot.is_ready() || slot.state.has(State::HolderCanRun);
     let is_set_aside = !scheduler.set_aside.is_empty() && scheduler.set_aside.contains(rank);
@@ -140,39 +121,6 @@ fn look_into(scheduler: &Scheduler, slot: &'static Slot) -> Queue {
     }
     slot.state.set(State::Troubled, is_troubled);
     queue
-}
-
-/// Whether the choice could change when this job's window closes.
-pub(super) fn closing_matters(scheduler: &Scheduler, slot: &Slot, queue: Queue) -> bool {
-    let is_exposed = slot.traits.has(Trait::Contender)
-        || queue == Queue::Borrowers
-        || slot.state.has(State::Blocked);
-    is_exposed && (!scheduler.has_budgets || claim(scheduler, slot) > 0 || !slot.has_job())
-}
-
-/// Returns the task's time beyond its WCET. A job that a holder has kept late counts that instead, so
-/// that waiting for a task in an endless loop is contained as the loop is.
-#[inline(always)]
-pub(crate) fn excess(scheduler: &Scheduler, slot: &Slot) -> Span {
-    match slot.is_ready() {
-        true => slot.excess.get(),
-        false => excess_while_waiting(scheduler, slot),
-    }
-}
-
-#[inline(never)]
-fn excess_while_waiting(scheduler: &Scheduler, slot: &Slot) -> Span {
-    let is_waiter = slot.state.has(State::Blocked) && slot.has_job();
-    let waited = is_waiter.then(|| scheduler.age(slot.deadline() + 1));
-    slot.excess.get().max(waited.unwrap_or(0))
-}
-
-/// Returns how critical the task's job counts as under isolation. That is its cost until it has
-/// used up its allowance, and then zero.
-#[inline(never)]
-pub(crate) fn claim(scheduler: &Scheduler, slot: &Slot) -> u32 {
-    let has_claim = slot.has_job() && excess(scheduler, slot) < slot.entry.task.allowed_excess();
-    if has_claim { slot.cost() } else { 0 }
 }
 
 /// Whether the task's timer is set for a grant that is still to come. That of a task which has become

@@ -4,10 +4,9 @@ use core::cell::Cell;
 
 use embassy_time::Instant;
 
-use super::pick::{Pick, Terms, Turns};
-use super::queue::{QUEUES, Queue};
+use super::decision::{Pick, Terms, Turns};
 use super::ranks::RankSet;
-use super::slot::{Slot, State, Trait};
+use super::slot::{QUEUES, Queue, Slot, State, Trait};
 use super::timers::{FAR, NEVER, Nodes, Offset, Timers};
 use crate::events::{Event, EventKind, Mode, Observers, TRACES};
 use crate::model::config::{Config, Policy};

@@ -8,7 +8,6 @@ use core::cell::Cell;
 use super::backlog::Backlog;
 use super::counters::Counters;
 use super::pace::Pace;
-use super::queue::Queue;
 use crate::model::plan::{Entry, Guard};
 use crate::model::time::{Span, Ticks};
 use crate::model::value::Value;
@@ -128,6 +127,29 @@ pub(crate) enum Trait {
 }
 
 flags!(Mark, Activity, State, Trait);
+
+/// Each task is in one queue, and each queue is in rank order. A task that waits for a mutex counts
+/// as ready while the holder can run in its place. So does the running task.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Queue {
+    /// It is ready and has budget, or the policy has no budgets. The first of these is the *owner*,
+    /// which would have the CPU if there were no fault.
+    Owners,
+    /// Its job has budget, but is not ready.
+    Waiting,
+    /// It is ready with no budget, and may borrow.
+    Borrowers,
+    /// It is a service that is ready with no budget.
+    Throttled,
+    /// It is ready with no budget, and has overrun for too long to borrow.
+    Contained,
+    /// It is a best-effort task that is ready.
+    BestEffort,
+    /// It has no use for the CPU, and no budget. No one reads this queue.
+    None,
+}
+
+pub(super) const QUEUES: usize = Queue::None as usize + 1;
 
 /// What only one kind of task has to remember.
 #[derive(Clone, Copy)]

@@ -5,11 +5,12 @@
 //! them, its *check*, only if the closing could change the choice, if the job can be dropped, or if
 //! someone is listening for alerts. Otherwise they are worked out when they are asked for.
 
-use super::counters::count;
+use super::counters::{self, count};
 use super::slot::{Mark, Memo, Slot, Source, State, Trait};
+use super::stats::Stats;
 use super::timers::NEVER;
-use super::{Scheduler, job, queue};
-use crate::events::{Detail, EventKind, Mode, Surge};
+use super::{Scheduler, claim};
+use crate::events::{EventKind, Mode, Surge};
 use crate::model::config::Window;
 use crate::model::time::{Span, Ticks, quotient};
 
@@ -73,7 +74,7 @@ fn needs_check(scheduler: &Scheduler, slot: &Slot) -> bool {
 fn heeds_window(scheduler: &Scheduler, slot: &Slot) -> bool {
     !(slot.has_job() && slot.marks.has(Mark::WindowClosed))
         && (scheduler.wants_alerts.get()
-            || queue::closing_matters(scheduler, slot, slot.queue.get()))
+            || claim::closing_matters(scheduler, slot, slot.queue.get()))
         && scheduler.has_windows()
 }
 
@@ -117,34 +118,10 @@ fn set_check(scheduler: &Scheduler, slot: &Slot, edge: Span) {
 /// Returns when the window closes on the first job in the task's backlog. After an early arrival
 /// that can be before the oldest job's does. It changes the mode, and not the choice.
 #[inline(never)]
-fn closing_behind(scheduler: &Scheduler, slot: &Slot) -> Ticks {
+pub(super) fn closing_behind(scheduler: &Scheduler, slot: &Slot) -> Ticks {
     let backlog = slot.backlog().filter(|_| scheduler.has_windows());
     (backlog.and_then(|backlog| backlog.peek(0)))
         .map_or(Ticks::MAX, |at| at + edge(slot, 0) as Ticks)
-}
-
-/// Does whatever has fallen due for a task whose check has.
-#[cold]
-#[inline(never)]
-pub(crate) fn check(scheduler: &Scheduler, slot: &'static Slot) {
-    if !slot.has_job() {
-        job::take_in_next(scheduler, slot);
-    }
-    if let Some(drops) = scheduler.rules.drops {
-        (drops.drop_due)(scheduler, slot);
-    }
-    if slot.has_job() && !slot.is_best_effort() {
-        report_delays(scheduler, slot);
-    }
-    close_if_due(scheduler, slot);
-    // A task that no longer needs a check must not leave this one behind.
-    slot.state.insert(State::Troubled);
-    job::review(scheduler, slot);
-    if closing_behind(scheduler, slot) <= scheduler.now() {
-        slot.state.insert(State::Troubled);
-        set_closed(scheduler, slot, true);
-        queue::arm(scheduler, slot);
-    }
 }
 
 /// Marks the window of the task's oldest job as closed, if it is.
@@ -210,18 +187,6 @@ pub(crate) fn mode(scheduler: &Scheduler) -> Mode {
     }
 }
 
-/// Has events of this detail reported from now on, for which every job needs a check.
-pub(crate) fn observe(scheduler: &Scheduler, detail: Detail) {
-    scheduler.wants_alerts.set(true);
-    scheduler
-        .wants_all
-        .update(|all| all || detail == Detail::All);
-    for slot in scheduler.slots {
-        slot.traits.insert(Trait::Checked);
-        queue::arm(scheduler, slot);
-    }
-}
-
 /// Reports and counts a job that is past its worst-case response time or its deadline, once each.
 #[inline(never)]
 pub(crate) fn report_delays(scheduler: &Scheduler, slot: &Slot) {
@@ -276,6 +241,12 @@ pub(crate) fn is_behind(scheduler: &Scheduler, slot: &Slot) -> bool {
     let is_unserved = !slot.has_job() && slot.source.get().is_timed();
     is_late(scheduler, slot)
         || is_unserved && scheduler.age(slot.next.get()) > slot.entry.task.deadline
+}
+
+/// Returns a task's record so far, with the jobs that are late by now.
+pub(crate) fn stats(scheduler: &Scheduler, slot: &Slot) -> Stats {
+    let late = uncounted_late_jobs(scheduler, slot);
+    counters::stats(&slot.counters, &slot.entry.task, slot.value.get(), late)
 }
 
 /// Returns how many of the task's jobs are late and not yet counted: its oldest if no check has seen

@@ -28,6 +28,9 @@ use crate::sync::{section, unwind};
 /// Stands for the time of a wake, if that was not taken.
 pub(crate) const UNTIMED: usize = usize::MAX;
 
+/// Retires the running task, whose future has gone.
+type Ending = fn();
+
 #[repr(C)]
 pub(crate) struct Shared {
     /// Nothing has happened since the executor last looked, so a checkpoint need not let it in.
@@ -49,8 +52,8 @@ pub(crate) struct Shared {
     newest: Mutex<Cell<Option<HeaderPtr>>>,
     pub(crate) platform: Platform,
     outer: OuterWaker,
-    /// Retires a task that has ended. Whatever may end one stores it.
-    ending: Mutex<Cell<Option<fn()>>>,
+    /// Whatever may end a task stores this.
+    ending: Mutex<Cell<Option<Ending>>>,
     /// The alarm's.
     pub(super) timer_entry: TimerEntry,
 }
@@ -189,7 +192,7 @@ impl Shared {
         false
     }
 
-    pub(crate) fn set_ending(&self, ending: fn()) {
+    pub(crate) fn set_ending(&self, ending: Ending) {
         section::with(|cs| self.ending.borrow(cs).set(Some(ending)));
     }
 

@@ -13,9 +13,9 @@ use super::stall;
 use crate::events::EventKind;
 use crate::model::error::misuse;
 use crate::model::task::Task;
-use crate::sched::counters;
 use crate::sched::slot::{Phase, Source};
 use crate::sched::stats::Stats;
+use crate::sched::window;
 use crate::set::summary::Analysis;
 use crate::trace::{Trace, in_millis};
 
@@ -74,7 +74,7 @@ impl Sim {
             Phase::Idle => Duration::MIN,
             _ => self.now() - Instant::from_ticks(slot.arrival.get()),
         };
-        counters::stats(scheduler, slot).worst_response().max(age)
+        window::stats(scheduler, slot).worst_response().max(age)
     }
 
     /// What became of a late job, and what ran meanwhile.

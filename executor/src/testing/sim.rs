@@ -257,7 +257,7 @@ impl Sim {
     pub(super) fn listen(&self) {
         let scheduler = &self.kernel.scheduler;
         if self.world.log.borrow().limit > 0 && !scheduler.wants_all.get() {
-            window::observe(scheduler, Detail::All);
+            crate::sched::check::observe(scheduler, Detail::All);
         }
     }
 

@@ -25,8 +25,8 @@ const LO: Task = Task::periodic("lo", ms(5)).wcet(us(200));
 
 /// A release and a dispatch.
 const JOB: u64 = 2 + 3;
-/// Going over a job's record is priced as a job.
-const REVIEW: u64 = JOB;
+/// A decision that rank alone does not settle.
+const DECISION: u64 = 10;
 /// The clock's tick, and going to sleep just as the job arrives.
 const TICK: u64 = 1;
 const SLEEP: u64 = 3;
@@ -88,7 +88,7 @@ fn a_less_urgent_tasks_wakes_delay_a_job_as_interrupts_do() {
 #[test]
 fn a_mutex_makes_every_decision_dearer_and_taking_it_is_a_checkpoint() {
     let [hi, _] = demands(ADM, [HI, LO]);
-    let (decision, checkpoint) = (10 + REVIEW, 4 + 10);
+    let (decision, checkpoint) = (DECISION, 4 + DECISION);
     assert_eq!(
         demands(ADM, [HI, LO.holds(us(5))])[0],
         hi + 2 * decision + 2 * checkpoint
@@ -96,34 +96,34 @@ fn a_mutex_makes_every_decision_dearer_and_taking_it_is_a_checkpoint() {
 }
 
 #[test]
-fn under_isolation_a_task_that_runs_between_its_jobs_brings_in_the_accounts() {
+fn under_isolation_only_the_task_that_runs_between_its_jobs_pays_for_those_decisions() {
     let tasks = [HI, LO.preemptible()];
-    let decision = 10 + 2 + REVIEW;
-    assert_eq!(
-        demands(ISOLATED, tasks)[0],
-        demands(ADM, tasks)[0] + 2 * decision
-    );
+    let [hi, lo] = demands(ADM, tasks);
+    assert_eq!(demands(ISOLATED, tasks), [hi, lo + 2 * DECISION]);
 }
 
 #[test]
-fn a_sporadic_job_pays_for_its_wake_and_off_the_routine_path_for_giving_way_at_its_end() {
-    let event = Task::sporadic("event", ms(2)).wcet(us(100));
-    let more = |config, lo| demands(config, [event, lo])[0] - demands(config, [HI, lo])[0];
-    assert_eq!(more(ISOLATED, LO), 7);
-    let (look, poll) = (4 + 12, 3 + 12);
-    assert_eq!(
-        more(ISOLATED, LO.preemptible()),
-        7 + look + 2 * REVIEW + poll
-    );
+fn a_sporadic_job_pays_for_its_wake_and_behind_another_task_for_giving_way_at_its_end() {
+    let first = Task::sporadic("first", ms(2)).wcet(us(100));
+    for lo in [LO, LO.preemptible()] {
+        assert_eq!(
+            demands(ISOLATED, [first, lo])[0],
+            demands(ISOLATED, [HI, lo])[0] + 7
+        );
+    }
+    let second = Task::sporadic("second", ms(5)).wcet(us(200));
+    let more = |config| demands(config, [HI, second])[1] - demands(config, [HI, LO])[1];
+    assert_eq!(more(ADM), 7 + 3);
+    assert_eq!(more(ISOLATED), 7 + 3 + 2 * DECISION);
 }
 
 #[test]
-fn a_preemptible_job_is_polled_twice_for_each_suspension() {
+fn a_job_is_polled_once_for_each_suspension() {
     let more = |task: Task| {
         demands(ADM, [task.suspends(2, us(10))])[0] - demands(ADM, [task.suspends(1, us(10))])[0]
     };
     assert_eq!(more(HI), 7 + 3 + SLEEP);
-    assert_eq!(more(HI.preemptible()), 7 + 2 * (3 + 6) + SLEEP);
+    assert_eq!(more(HI.preemptible()), 7 + (3 + 6) + SLEEP);
 }
 
 #[test]
@@ -152,18 +152,20 @@ fn times_are_added_before_they_are_rounded_up() {
 
 #[test]
 fn bounds_beside_faulty_tasks_have_the_decisions_of_a_fault() {
-    // A decision, the job's own review, and a check of each task.
-    let in_fault = JOB + (10 + 2) + 3 * REVIEW + TICK;
+    let (poll, pardon) = (3 + DECISION + 2, 3 + TICK);
+    // The job has a spare turn, and each task has a check that is due.
+    let own = 100 + 2 + 2 * (poll + pardon);
+    let (blocking, checks) = (200 + 2 + poll + TICK, 2 * 3);
     for config in [ADM, ISOLATED] {
         let set = TaskSet::with_config(config, [HI.value(Value::firm(2)), LO]);
         let bound = set.analysis(HI).unwrap().escalated_demand();
-        assert_eq!(bound, Some(us(100 + in_fault + 200 + in_fault + TICK)));
+        assert_eq!(bound, Some(us(own + blocking + checks + TICK)));
     }
 }
 
 #[test]
-fn a_job_overruns_only_past_its_wcet_and_the_executors_time_in_a_fault() {
-    let limit = 100 + JOB + (10 + 2) + 3 * REVIEW + TICK;
+fn a_job_overruns_as_soon_as_its_own_time_is_past_its_wcet() {
+    let limit = 100;
     for config in [ADM, ISOLATED] {
         for (need, overruns) in [(limit, 0), (limit + 1, 1)] {
             let mut sim = simulate(config, &[HI, LO]);
@@ -181,7 +183,7 @@ fn a_job_overruns_only_past_its_wcet_and_the_executors_time_in_a_fault() {
 }
 
 #[test]
-fn a_window_slides_under_the_papers_rule_only_if_the_set_can_afford_the_checks() {
+fn a_sliding_window_costs_a_sound_job_nothing() {
     let long = Task::periodic("long", ms(10)).wcet(ms(6));
     let routine = 6000 + JOB + SLEEP + TICK;
     let analysis = |deadline| {
@@ -190,8 +192,7 @@ fn a_window_slides_under_the_papers_rule_only_if_the_set_can_afford_the_checks()
         (analysis.demand().as_micros(), analysis.is_protected())
     };
     assert_eq!(analysis(routine), (routine, false));
-    let checks = 2 * (2 * 10 + REVIEW) + REVIEW;
-    assert_eq!(analysis(10_000), (routine + checks, true));
+    assert_eq!(analysis(10_000), (routine, true));
 }
 
 #[test]

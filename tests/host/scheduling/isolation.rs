@@ -142,7 +142,7 @@ fn a_supervisor_in_the_background_restarts_a_stuck_task() {
     });
     sim.run_for(ms(200));
     let (restarted, stats) = (ends(&sim, URGENT), sim.stats(URGENT));
-    assert!(restarted[0] < 70 && restarted.len() == 7, "{restarted:?}");
+    assert!(restarted[0] < 60 && restarted.len() == 8, "{restarted:?}");
     assert_eq!((stats.late(), sim.stats(PATIENT).late()), (3, 0));
 }
 

@@ -75,8 +75,8 @@ const OF_ISOLATION: [&str; 5] = [
 fn the_text_view_shows_who_borrowed_and_who_took() {
     let expected = "\
 ms          0                                                           60 CPU ms
-pump        |####bbbbbbbbbTTTTTTT^^^^!!!!!!!!!!!!bbbb^^^^bbbb!!!!!!!!!!!!| 36 (borrowed 17, took 7, over budget, allowance used up)
-valve *0000 |........................^^^^^b^^^^^^............^^^^^^bbbbbb| 24 (borrowed 7, taken from)
+pump        |####bbbbbbbbbTTTTTTT^^^^!!!!!!!!!!!!!!!!^^^^!!!!!!!!bbbbbbbb| 36 (borrowed 17, took 7, over budget, allowance used up)
+valve *0000 |........................^^^^^b^^^^^^####....##bbbbbb        | 24 (borrowed 7, taken from)
 overload    |             ===============================================|
 # runs   ^ runs with its window closed   . waits   ! waits, late   b borrows   T takes
 ";
@@ -106,7 +106,7 @@ fn the_json_view_names_time_that_is_not_the_tasks_own() {
 #[test]
 fn a_legend_names_only_what_is_drawn() {
     let trace = endless_loop(|_| {}).trace();
-    assert_eq!(marks(&trace, OF_ISOLATION), [2, 6, 2, 2, 2]);
+    assert_eq!(marks(&trace, OF_ISOLATION), [2, 5, 2, 2, 2]);
     // The jobs behind the one that never ends are late too, and are not on record.
     assert!(trace.to_svg().contains(">1+ late<"));
     let early = trace.between(Instant::MIN, Instant::from_millis(10));

@@ -10,15 +10,15 @@ use core::sync::atomic::Ordering::Relaxed;
 
 use super::{Kernel, jobs};
 use crate::model::time::{Span, Ticks};
-use crate::sched::counters;
 use crate::sched::slot::{Activity, Phase, Slot};
 use crate::sched::stats::{MEASURES, Stats};
+use crate::sched::window;
 use crate::task::header::{Is, TaskHeader};
 use crate::task::meter::Meter;
 
 /// Returns the record so far of the task with this slot.
 pub(crate) fn stats(kernel: &Kernel, slot: &Slot) -> Stats {
-    let mut stats = counters::stats(&kernel.scheduler, slot);
+    let mut stats = window::stats(&kernel.scheduler, slot);
     let measured = kernel
         .header(slot.rank())
         .and_then(|it| it.with_meter(|it| it.record));

@@ -1,0 +1,98 @@
+//! The end of a poll whose task is in order, which needs only a part of what `clock` does.
+
+use core::hint::cold_path;
+
+use super::Kernel;
+use super::clock::{grant_pardon, pardon_wakes, price, slop_after};
+use super::state::Note;
+use crate::model::time::{Span, Ticks};
+use crate::sched::job::Outcome;
+use crate::sched::routine;
+use crate::sched::slot::Slot;
+use crate::sched::stats::MEASURES;
+use crate::task::platform::HAS_INTERRUPTS;
+
+/// The running task's poll has ended its job after this much `cpu` time. Returns true if it has been
+/// charged and settled. Most jobs are within their limits with no pardon, so that is not worked out.
+#[inline(always)]
+pub(super) fn end_job(kernel: &Kernel, cpu: Span) -> bool {
+    if kernel.poll.is_only(Outcome::JobDone) {
+        return end_either_job(kernel, cpu, true);
+    }
+    kernel.poll.is_only(Outcome::Listening) && end_event_job(kernel, cpu)
+}
+
+#[inline(never)]
+fn end_event_job(kernel: &Kernel, cpu: Span) -> bool {
+    end_either_job(kernel, cpu, false)
+}
+
+#[inline(always)]
+fn end_either_job(kernel: &Kernel, cpu: Span, is_periodic: bool) -> bool {
+    let Some(slot) = kernel.running_slot() else {
+        return false;
+    };
+    let mut time = (kernel.now() as Span).wrapping_sub(kernel.stretch_from.get());
+    let stretch = |time| if kernel.is_preemptible() { 0 } else { time };
+    slot.counters.note_stretch(stretch(time));
+    let whole = time;
+    if !(stretch(time) <= slot.entry.stretch_limit && routine::can_afford(slot, time)) {
+        cold_path();
+        time = own_time(kernel, cpu);
+        if !(stretch(time) <= slot.entry.stretch_limit && routine::can_afford(slot, time)) {
+            return false;
+        }
+    }
+    if !routine::end(&kernel.scheduler, slot, is_periodic, time) {
+        return false;
+    }
+    slot.counters.note_job_time(whole);
+    slot.counters.cpu.update(|total| total + cpu as Ticks);
+    let task = kernel.current();
+    task.with_meter(|meter| meter.clock = meter.clock.wrapping_add(whole));
+    task.local.handoffs.set(0);
+    true
+}
+
+/// The same for a poll that leaves its job unfinished, with budget to spare. Returns the task's slot if
+/// it has been charged.
+#[inline(always)]
+pub(super) fn end_poll(kernel: &Kernel, cpu: Span) -> Option<&'static Slot> {
+    let is_plain = kernel.poll.is_plain() && !MEASURES;
+    let slot = (kernel.running_slot()).filter(|slot| is_plain && routine::is_running(slot))?;
+    let (notes, mut stretch) = (&kernel.poll.notes, 0);
+    let others = kernel
+        .shared
+        .wakes()
+        .wrapping_sub(kernel.current().is_queued().into());
+    let own = if kernel.is_preemptible() {
+        let wakes = price(kernel, kernel.plan().digest.wake).wrapping_mul(others);
+        let pardon = kernel.pardon.get().saturating_add(wakes);
+        let is_known = notes.has(Note::Charged) && HAS_INTERRUPTS;
+        is_known.then(|| cpu.saturating_sub(pardon))?
+    } else {
+        stretch = (kernel.now() as Span).wrapping_sub(kernel.stretch_from.get());
+        match notes.bits() {
+            _ if others > 0 || stretch > slot.entry.stretch_limit => return None,
+            0 if kernel.simulation().is_some() => stretch,
+            0 => stretch.saturating_sub(slop_after(slot, cpu.wrapping_sub(stretch))),
+            _ => (!notes.has(Note::Charged)).then_some(cpu)?,
+        }
+    };
+    routine::charge(slot, own).then(|| {
+        slot.counters.note_stretch(stretch);
+        slot.counters.cpu.update(|total| total + cpu as Ticks);
+        slot
+    })
+}
+
+/// Returns how much of a poll that has not been charged is the task's own, given its `cpu` time.
+#[inline(never)]
+fn own_time(kernel: &Kernel, cpu: Span) -> Span {
+    let then = (kernel.now() as Span).wrapping_sub(cpu);
+    grant_pardon(kernel, kernel.stretch_from.get().wrapping_sub(then), true);
+    if kernel.shared.has_wakes() {
+        pardon_wakes(kernel);
+    }
+    cpu.saturating_sub(kernel.pardon.get())
+}

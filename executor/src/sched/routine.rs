@@ -1,0 +1,155 @@
+//! The short way through a job's life, for a task that is in order.
+//!
+//! Nearly every job arrives when it should, runs within its limits and ends on time. Each function here
+//! tests for that in a few comparisons, and then makes only the changes that [`job::review`] would
+//! make. Any other task is left to `job`, so none of the scheduling rules is here.
+
+use super::slot::{Activity, Mark, Memo, Phase, Queue, Slot, Source, Trait};
+use super::timers::NEVER;
+use super::{Scheduler, account, job, queue};
+use crate::events::EventKind;
+use crate::model::time::{Span, Ticks};
+
+/// The task's release timer is due. If the task is in order and waits for its period, its job arrives
+/// with a whole budget. Otherwise this returns false, and the task needs a review.
+#[inline(always)]
+pub(super) fn release(scheduler: &Scheduler, slot: &'static Slot) -> bool {
+    let is_in_order = slot.stands(Phase::Idle, Source::Period, None);
+    if is_in_order {
+        let at = slot.next.get();
+        slot.arrival.set(at);
+        slot.next_grant.set(at + slot.entry.task.period);
+        match scheduler.pace.get() {
+            None => slot.next.set(slot.next_grant.get()),
+            Some(advance) => advance(slot),
+        }
+        begin_as_owner(scheduler, slot, Phase::Pending);
+    }
+    is_in_order
+}
+
+/// A job arrives whose task is asleep, owes nothing and is due a grant.
+#[inline(always)]
+fn begin_as_owner(scheduler: &Scheduler, slot: &'static Slot, phase: Phase) {
+    job::begin(slot, phase);
+    // These two are so already. Setting them lets the compiler store one word.
+    slot.source.set(if phase == Phase::Pending {
+        Source::Period
+    } else {
+        Source::Wake
+    });
+    slot.state.clear();
+    slot.activity.set_only(Activity::Awake);
+    slot.marks.set_only(Mark::HadWholeBudget);
+    slot.left.set(slot.entry.budget as isize);
+    slot.turns.set(slot.entry.turns);
+    queue::join_owners(scheduler, slot);
+    if scheduler.wants_all.get() {
+        scheduler.publish_at_age(EventKind::Arrived, slot, 0);
+    }
+}
+
+/// A waker of the task was called this long ago.
+#[inline(always)]
+pub(crate) fn wake(scheduler: &Scheduler, slot: &'static Slot, age: Span) {
+    let at = scheduler.now() - age as Ticks;
+    if slot.stands(Phase::Idle, Source::Wake, None) && at >= slot.next.get() {
+        slot.arrival.set(at);
+        slot.next_grant
+            .set(account::period_after(slot, at, slot.next.get()));
+        slot.memo.set(Memo::None);
+        begin_as_owner(scheduler, slot, Phase::Tentative);
+    } else {
+        job::wake(scheduler, slot, at);
+    }
+    // An owner has no use for a release timer, and one that is left over does no harm.
+    if slot.queue.get() != Queue::Owners || slot.may_need_check() {
+        queue::arm(scheduler, slot);
+    }
+}
+
+/// Whether the running task is in order, has a job in hand that no one watches, and has not been woken.
+#[inline(always)]
+pub(crate) fn is_running(slot: &Slot) -> bool {
+    slot.stands(Phase::Begun, slot.source.get(), Some(Activity::InPoll))
+        && slot.source.get() != Source::Service
+        && !slot.traits.has(Trait::Checked)
+}
+
+/// Charges such a task, unless that would take it to one of its limits. Returns whether it has.
+#[inline(always)]
+pub(crate) fn charge(slot: &Slot, time: Span) -> bool {
+    let is_affordable = can_afford(slot, time.wrapping_add(1));
+    if is_affordable {
+        slot.used.update(|used| used + time);
+        slot.left.update(|left| left - time as isize);
+    }
+    is_affordable
+}
+
+/// Such a task's poll has been charged, and its job has gone to wait for something.
+#[inline(always)]
+pub(crate) fn suspend(scheduler: &Scheduler, slot: &'static Slot) {
+    slot.activity.clear();
+    account::suspend(scheduler, slot);
+    match queue::awaits_grant(scheduler, slot) {
+        true => queue::move_to(scheduler, slot, Queue::Waiting),
+        false => job::review(scheduler, slot),
+    }
+}
+
+/// Whether the running task's job stays within its WCET and its budget if it is charged this `time`.
+#[inline(always)]
+pub(crate) fn can_afford(slot: &Slot, time: Span) -> bool {
+    time as isize <= slot.left.get() && slot.used.get().wrapping_add(time) <= slot.entry.cpu_limit
+}
+
+/// Charges and settles the poll that nearly every job ends with. Its task is in order and has gone to
+/// wait for its next job, and [can afford](can_afford) the poll's `time`. For any other poll this
+/// returns false.
+#[inline(always)]
+pub(crate) fn end(
+    scheduler: &Scheduler,
+    slot: &'static Slot,
+    is_periodic: bool,
+    time: Span,
+) -> bool {
+    let source = if is_periodic {
+        Source::Period
+    } else {
+        Source::Nothing
+    };
+    if !slot.stands(Phase::Begun, source, Some(Activity::InPoll)) {
+        return false;
+    }
+    let response = (scheduler.now() as Span).wrapping_sub(slot.arrival.get() as Span);
+    slot.counters.note_response(response);
+    let release = match is_periodic {
+        _ if response >= slot.entry.demand => None,
+        true => scheduler.near_offset_of(slot.next.get()),
+        false => (slot.next_grant.get() <= slot.next.get()).then_some(NEVER),
+    };
+    let Some(release) = release else {
+        return false;
+    };
+    slot.used.update(|used| used + time);
+    if scheduler.wants_all.get() {
+        report_end(scheduler, slot);
+    }
+    job::retire(slot);
+    if !is_periodic {
+        slot.source.set(Source::Wake);
+    }
+    slot.activity.clear();
+    slot.left.set(0);
+    slot.era.set(scheduler.era.get());
+    queue::leave_owners(scheduler, slot, release);
+    true
+}
+
+#[cold]
+#[inline(never)]
+fn report_end(scheduler: &Scheduler, slot: &Slot) {
+    scheduler.emit(EventKind::Paused, slot);
+    scheduler.emit(EventKind::Finished, slot);
+}
