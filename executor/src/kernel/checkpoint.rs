@@ -295,12 +295,14 @@ fn keeps_cpu(kernel: &Kernel) -> bool {
 pub(crate) fn stand_by_to_preempt(kernel: &Kernel) -> bool {
     // New periodic tasks wait for one another's set-up code, so no alarm may be there to end it.
     const LONGEST_SET_UP: Ticks = crate::model::time::ms(1).as_ticks();
+    let begin = |kernel: &Kernel| {
+        clock::begin_own_time(kernel, !kernel.poll.notes.has(Note::Uncounted));
+    };
     if kernel.shared.has_wakes() {
+        begin(kernel);
         return false;
     }
-    let mut due = horizon(kernel, |kernel| {
-        _ = clock::begin_own_time(kernel, !kernel.poll.notes.has(Note::Uncounted))
-    });
+    let mut due = horizon(kernel, begin);
     if !kernel.scheduler.unstarted.is_empty() {
         due = due.min(kernel.now() + LONGEST_SET_UP);
     }

@@ -83,7 +83,7 @@ pub(super) fn begin_poll(kernel: &Kernel, port: &dyn Port, previous: Option<&Slo
 /// Works out the pardon of the poll that is under way, unless that has been done. The time must be that
 /// of the last charge, or of the decision.
 #[inline(always)]
-fn find_pardon(kernel: &Kernel, then: Span) {
+pub(super) fn find_pardon(kernel: &Kernel, then: Span) {
     if kernel.poll.notes.raise(Note::Charged) {
         let is_counted = !kernel.poll.notes.has(Note::Uncounted);
         grant_pardon(
@@ -95,7 +95,7 @@ fn find_pardon(kernel: &Kernel, then: Span) {
 }
 
 #[inline(always)]
-pub(super) fn grant_pardon(kernel: &Kernel, lead: Span, is_counted: bool) {
+fn grant_pardon(kernel: &Kernel, lead: Span, is_counted: bool) {
     kernel.lead.set(lead);
     kernel
         .pardon
@@ -165,7 +165,7 @@ pub(super) fn slop_after(slot: &Slot, lead: Span) -> Span {
 
 /// Returns a declared price, or if no costs are declared, the time that the last turn took.
 #[inline]
-pub(super) fn price(kernel: &Kernel, declared: Span) -> Span {
+fn price(kernel: &Kernel, declared: Span) -> Span {
     if declared > 0 {
         declared
     } else {
@@ -217,15 +217,18 @@ pub(super) fn end_poll(kernel: &Kernel, cpu: Span) {
 /// wakes itself answers for that.
 #[inline(never)]
 pub(super) fn pardon_wakes(kernel: &Kernel) {
-    if kernel.simulation().is_none() {
-        // A product that wraps would only pardon less.
-        let wakes = kernel
-            .shared
-            .wakes()
-            .saturating_sub(kernel.current().is_queued().into());
-        let time = price(kernel, kernel.plan().digest.wake).wrapping_mul(wakes);
-        kernel.pardon.update(|pardon| pardon.saturating_add(time));
+    (kernel.pardon).update(|pardon| pardon.saturating_add(time_of_wakes(kernel)));
+}
+
+#[inline(always)]
+pub(super) fn time_of_wakes(kernel: &Kernel) -> Span {
+    if !kernel.shared.has_wakes() || kernel.simulation().is_some() {
+        return 0;
     }
+    let is_queued = kernel.current().is_queued();
+    let wakes = kernel.shared.wakes().saturating_sub(is_queued.into());
+    // A product that wraps would only pardon less.
+    price(kernel, kernel.plan().digest.wake).wrapping_mul(wakes)
 }
 
 /// Reads the clock, and charges the running task up to it.

@@ -3,7 +3,7 @@
 use core::hint::cold_path;
 
 use super::Kernel;
-use super::clock::{grant_pardon, pardon_wakes, price, slop_after};
+use super::clock::{find_pardon, slop_after, time_of_wakes};
 use super::state::Note;
 use crate::model::time::{Span, Ticks};
 use crate::sched::job::Outcome;
@@ -19,7 +19,10 @@ pub(super) fn end_job(kernel: &Kernel, cpu: Span) -> bool {
     if kernel.poll.is_only(Outcome::JobDone) {
         return end_either_job(kernel, cpu, true);
     }
-    kernel.poll.is_only(Outcome::Listening) && end_event_job(kernel, cpu)
+    // A preemptible task has its pardon worked out before it runs.
+    let is_plain = kernel.poll.is_only(Outcome::Listening)
+        || HAS_INTERRUPTS && !MEASURES && kernel.is_preemptible() && kernel.poll.has_only_listened();
+    is_plain && end_event_job(kernel, cpu)
 }
 
 #[inline(never)]
@@ -36,10 +39,11 @@ fn end_either_job(kernel: &Kernel, cpu: Span, is_periodic: bool) -> bool {
     let stretch = |time| if kernel.is_preemptible() { 0 } else { time };
     slot.counters.note_stretch(stretch(time));
     let whole = time;
-    if !(stretch(time) <= slot.entry.stretch_limit && routine::can_afford(slot, time)) {
+    let fits = |time| stretch(time) <= slot.entry.stretch_limit && routine::can_afford(slot, time);
+    if !is_periodic && kernel.poll.notes.has(Note::Charged) || !fits(time) {
         cold_path();
         time = own_time(kernel, cpu);
-        if !(stretch(time) <= slot.entry.stretch_limit && routine::can_afford(slot, time)) {
+        if !fits(time) {
             return false;
         }
     }
@@ -61,19 +65,15 @@ pub(super) fn end_poll(kernel: &Kernel, cpu: Span) -> Option<&'static Slot> {
     let is_plain = kernel.poll.is_plain() && !MEASURES;
     let slot = (kernel.running_slot()).filter(|slot| is_plain && routine::is_running(slot))?;
     let (notes, mut stretch) = (&kernel.poll.notes, 0);
-    let others = kernel
-        .shared
-        .wakes()
-        .wrapping_sub(kernel.current().is_queued().into());
     let own = if kernel.is_preemptible() {
-        let wakes = price(kernel, kernel.plan().digest.wake).wrapping_mul(others);
-        let pardon = kernel.pardon.get().saturating_add(wakes);
+        let pardon = kernel.pardon.get().saturating_add(time_of_wakes(kernel));
         let is_known = notes.has(Note::Charged) && HAS_INTERRUPTS;
         is_known.then(|| cpu.saturating_sub(pardon))?
     } else {
         stretch = (kernel.now() as Span).wrapping_sub(kernel.stretch_from.get());
+        let has_woken_another = kernel.shared.wakes() > kernel.current().is_queued().into();
         match notes.bits() {
-            _ if others > 0 || stretch > slot.entry.stretch_limit => return None,
+            _ if has_woken_another || stretch > slot.entry.stretch_limit => return None,
             0 if kernel.simulation().is_some() => stretch,
             0 => stretch.saturating_sub(slop_after(slot, cpu.wrapping_sub(stretch))),
             _ => (!notes.has(Note::Charged)).then_some(cpu)?,
@@ -86,13 +86,9 @@ pub(super) fn end_poll(kernel: &Kernel, cpu: Span) -> Option<&'static Slot> {
     })
 }
 
-/// Returns how much of a poll that has not been charged is the task's own, given its `cpu` time.
+/// Returns how much of the time since the last charge is the task's own, given that `cpu` time.
 #[inline(never)]
 fn own_time(kernel: &Kernel, cpu: Span) -> Span {
-    let then = (kernel.now() as Span).wrapping_sub(cpu);
-    grant_pardon(kernel, kernel.stretch_from.get().wrapping_sub(then), true);
-    if kernel.shared.has_wakes() {
-        pardon_wakes(kernel);
-    }
-    cpu.saturating_sub(kernel.pardon.get())
+    find_pardon(kernel, (kernel.now() as Span).wrapping_sub(cpu));
+    cpu.saturating_sub(kernel.pardon.get().saturating_add(time_of_wakes(kernel)))
 }

@@ -92,6 +92,12 @@ impl ThisPoll {
         self.word() == wanted as u32
     }
 
+    /// The same for a task that listens for its next event, and whose pardon is known.
+    #[inline(always)]
+    pub(super) fn has_only_listened(&self) -> bool {
+        self.word() == u32::from_le_bytes([Outcome::Listening as u8, 0, Note::Charged as u8, 0])
+    }
+
     /// Whether the task has at most yielded, and has let the executor in at no checkpoint.
     #[inline(always)]
     pub(super) fn is_plain(&self) -> bool {

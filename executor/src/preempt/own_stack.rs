@@ -187,16 +187,15 @@ impl OwnStack {
     /// `entry(call)` must be sound to run, and `call` stay valid until it has finished.
     #[inline(never)]
     unsafe fn run(&mut self, entry: EntryPoint, call: *mut ()) -> bool {
-        // SAFETY: with nothing suspended the stack is empty, and it has `LEAST_STACK` bytes.
-        let from = self
-            .suspended
-            .take()
-            .unwrap_or_else(|| unsafe { Suspended::start(self.top, entry, call) });
-        let shared = self.header.shared();
-        if !current::with(checkpoint::stand_by_to_preempt) {
-            self.suspended = Some(from);
-            return false;
+        if self.suspended.is_none() {
+            // SAFETY: with nothing suspended the stack is empty, and it has `LEAST_STACK` bytes.
+            self.suspended = Some(unsafe { Suspended::start(self.top, entry, call) });
         }
+        let may_run = current::with(checkpoint::stand_by_to_preempt);
+        let Some(from) = self.suspended.take_if(|_| may_run) else {
+            return false;
+        };
+        let shared = self.header.shared();
         // SAFETY: `spawn` called `prepare` in this context, and the stack is as it was left.
         let resume = || unsafe { arch::resume(from, &shared.all_clear, &shared.may_preempt) };
         self.suspended = self.guard.during(resume);

@@ -125,7 +125,7 @@ pub(crate) fn end(
     let response = (scheduler.now() as Span).wrapping_sub(slot.arrival.get() as Span);
     slot.counters.note_response(response);
     let release = match is_periodic {
-        _ if response >= slot.entry.demand => None,
+        _ if response >= slot.entry.demand && has_delay_to_report(slot, response) => None,
         true => scheduler.near_offset_of(slot.next.get()),
         false => (slot.next_grant.get() <= slot.next.get()).then_some(NEVER),
     };
@@ -145,6 +145,13 @@ pub(crate) fn end(
     slot.era.set(scheduler.era.get());
     queue::leave_owners(scheduler, slot, release);
     true
+}
+
+/// A job that has taken longer than its analysed response is of no concern until its deadline, unless
+/// someone watches it.
+#[inline(always)]
+fn has_delay_to_report(slot: &Slot, response: Span) -> bool {
+    slot.traits.has(Trait::Checked) || response >= slot.entry.task.deadline
 }
 
 #[cold]
