@@ -21,7 +21,10 @@ pub(super) fn end_job(kernel: &Kernel, cpu: Span) -> bool {
     }
     // A preemptible task has its pardon worked out before it runs.
     let is_plain = kernel.poll.is_only(Outcome::Listening)
-        || HAS_INTERRUPTS && !MEASURES && kernel.is_preemptible() && kernel.poll.has_only_listened();
+        || HAS_INTERRUPTS
+            && !MEASURES
+            && kernel.is_preemptible()
+            && kernel.poll.has_only_listened();
     is_plain && end_event_job(kernel, cpu)
 }
 
@@ -62,7 +65,7 @@ fn end_either_job(kernel: &Kernel, cpu: Span, is_periodic: bool) -> bool {
 /// it has been charged.
 #[inline(always)]
 pub(super) fn end_poll(kernel: &Kernel, cpu: Span) -> Option<&'static Slot> {
-    let is_plain = kernel.poll.is_plain() && !MEASURES;
+    let is_plain = kernel.poll.is_plain() && !MEASURES && !kernel.scheduler.wants_all.get();
     let slot = (kernel.running_slot()).filter(|slot| is_plain && routine::is_running(slot))?;
     let (notes, mut stretch) = (&kernel.poll.notes, 0);
     let own = if kernel.is_preemptible() {

@@ -14,7 +14,7 @@ use crate::model::time::Span;
 use crate::sched::backlog::Backlog;
 use crate::sched::job::{self, Outcome};
 use crate::sched::pick;
-use crate::sched::slot::{Memo, Phase, Slot, Source, Trait};
+use crate::sched::slot::{Memo, Phase, Slot, Source, State, Trait};
 use crate::task::platform::{HAS_INTERRUPTS, serve_timers};
 
 /// Returns the running task's slot, if its code has a job in hand.
@@ -221,8 +221,8 @@ pub(crate) fn hear(kernel: &Kernel) {
         return hear_waiting_event(kernel, slot);
     }
     job::confirm(&kernel.scheduler, slot);
-    // The job can now be shed, which the alarm of a preemptible task does not yet allow for.
-    if kernel.is_preemptible() && slot.entry.task.drops_jobs() {
+    // The job can now be shed, which the alarm of a preemptible task may not yet allow for.
+    if kernel.is_preemptible() && slot.entry.task.drops_jobs() && slot.state.has(State::Troubled) {
         kernel.shared.all_clear.store(false, Relaxed);
     }
 }

@@ -29,7 +29,7 @@ pub(crate) enum Outcome {
 pub(crate) fn settle(scheduler: &Scheduler, slot: &'static Slot, outcome: Outcome) {
     // Time alone moves no task out of these queues but an owner that has run out of budget.
     let is_unchanged = match slot.queue.get() {
-        Queue::Owners => slot.left.get() > 0 && !slot.may_need_check(),
+        Queue::Owners => slot.left.get() > 0 && !slot.state.has(State::Troubled),
         Queue::Contained => !slot.traits.has(Trait::Checked),
         _ => false,
     };

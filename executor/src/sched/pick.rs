@@ -7,7 +7,7 @@
 use super::decision::Turns;
 pub(crate) use super::decision::{Pick, Terms};
 use super::ranks::NO_RANK;
-use super::slot::{Mark, Queue, Slot};
+use super::slot::{Mark, Queue, Slot, State};
 use super::{Scheduler, account, check, job, queue, routine, window};
 use crate::model::time::{Span, TURN, Ticks};
 
@@ -211,7 +211,7 @@ pub(crate) fn horizon(scheduler: &Scheduler, running: Option<&Slot>) -> Horizon 
         if !queue::awaits_grant(scheduler, slot) {
             queue::arm(scheduler, slot);
         }
-        if slot.may_need_check() {
+        if slot.state.has(State::Troubled) {
             window::arm_check(scheduler, slot, true);
         }
         own_time = time_to_next_verdict(scheduler, slot);

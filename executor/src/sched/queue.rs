@@ -4,7 +4,7 @@ use super::claim::{closing_matters, excess};
 use super::slot::{Mark, Phase, Queue, Slot, Source, State, Trait};
 use super::timers::{FAR, NEVER, Offset};
 use super::{Scheduler, account, window};
-use crate::model::time::Span;
+use crate::model::time::{Span, Ticks};
 
 /// Puts a task whose job and account are up to date in its queue.
 #[inline(always)]
@@ -48,16 +48,16 @@ pub(super) fn leave_owners(scheduler: &Scheduler, slot: &Slot, release: Offset) 
         scheduler.releases.replay(slot.rank(), release);
     }
     if slot.traits.has(Trait::Checked) {
-        // Nothing can happen to the next job before this age.
-        let quiet = slot
-            .earliest_closing
-            .get()
-            .min(slot.entry.demand + 1)
-            .min(slot.entry.task.deadline);
-        scheduler
-            .checks
-            .replay(slot.rank(), release.saturating_add(quiet));
+        (scheduler.checks).replay(slot.rank(), release.saturating_add(quiet_time(slot)));
     }
+}
+
+/// Returns the age up to which no check can find anything wrong with a job. One that is in order has
+/// its check set for that age, and only one that outlasts it needs the exact time worked out.
+#[inline(always)]
+fn quiet_time(slot: &Slot) -> Span {
+    let entry = slot.entry;
+    (slot.earliest_closing.get().min(entry.demand + 1)).min(entry.task.deadline)
 }
 
 /// Returns the queue of any task, and notes how that task bears on the choice.
@@ -155,7 +155,23 @@ pub(crate) fn arm(scheduler: &Scheduler, slot: &Slot) {
         if has_budget && slot.state.has(State::Suspended) && scheduler.has_budgets {
             release = release.min(scheduler.offset() + slot.left.get() as Span + 1);
         }
-        window::arm_check(scheduler, slot, false);
+        arm_check(scheduler, slot, release);
     }
     scheduler.releases.set(slot.rank(), release);
+}
+
+/// Sets the check of a task that may need one, and whose next `release` is given.
+#[inline(never)]
+fn arm_check(scheduler: &Scheduler, slot: &Slot, release: Offset) {
+    if !slot.state.has(State::Troubled) {
+        let at = match slot.has_job() {
+            true => scheduler.near_offset_of(slot.arrival.get() + quiet_time(slot) as Ticks),
+            false => Some(release.saturating_add(quiet_time(slot))),
+        };
+        if let Some(at) = at.filter(|&at| at > scheduler.offset()) {
+            return scheduler.checks.set(slot.rank(), at);
+        }
+        slot.state.insert(State::Troubled);
+    }
+    window::arm_check(scheduler, slot, false);
 }

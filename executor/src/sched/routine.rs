@@ -68,12 +68,11 @@ pub(crate) fn wake(scheduler: &Scheduler, slot: &'static Slot, age: Span) {
     }
 }
 
-/// Whether the running task is in order, has a job in hand that no one watches, and has not been woken.
+/// Whether the running task is in order, has a job in hand, and has not been woken.
 #[inline(always)]
 pub(crate) fn is_running(slot: &Slot) -> bool {
     slot.stands(Phase::Begun, slot.source.get(), Some(Activity::InPoll))
         && slot.source.get() != Source::Service
-        && !slot.traits.has(Trait::Checked)
 }
 
 /// Charges such a task, unless that would take it to one of its limits. Returns whether it has.
@@ -92,7 +91,9 @@ pub(crate) fn charge(slot: &Slot, time: Span) -> bool {
 pub(crate) fn suspend(scheduler: &Scheduler, slot: &'static Slot) {
     slot.activity.clear();
     account::suspend(scheduler, slot);
-    match queue::awaits_grant(scheduler, slot) {
+    // An observer is told when the budget has drained, which takes a timer.
+    let is_watched = scheduler.has_budgets && scheduler.wants_alerts.get();
+    match !is_watched && queue::awaits_grant(scheduler, slot) {
         true => queue::move_to(scheduler, slot, Queue::Waiting),
         false => job::review(scheduler, slot),
     }
