@@ -3,6 +3,7 @@
 mod against_fixed_priorities;
 mod isolation;
 mod isolation_model;
+mod recovery;
 mod state_machine;
 mod unseen_faults;
 mod vectors;
