@@ -297,6 +297,24 @@ fn a_long_halt_leaves_no_trace() {
     assert_leaves_no_trace(at(2000), Some(secs(1)), |_| {});
 }
 
+#[test]
+fn a_task_can_take_from_one_whose_backlog_has_a_closed_window() {
+    let critical = Task::periodic("critical", ms(100)).deadline(ms(5));
+    let critical = critical.wcet(ms(2)).offset(ms(10)).allowance(secs(1));
+    let critical = critical.value(Value::firm(100));
+    let burst = Task::sporadic("burst", ms(100)).deadline(ms(40));
+    let burst = burst.wcet(ms(20)).value(Value::firm(1));
+    let mut sim = simulate(ISOLATED.ideal_cpu(), &[critical, burst]);
+    sim.spawn(critical, jobs_of(ms(60)));
+    sim.spawn(burst, jobs_of(ms(20)));
+    // The first job has had some time, so the window of the second closes before its own does.
+    sim.release(burst, at(0));
+    sim.release(burst, at(0));
+    sim.run_for(ms(100));
+    assert_eq!(instants(&sim, critical, EventKind::Finished), [at(70)]);
+    assert!(sim.stats(burst).taken_from() > ms(0));
+}
+
 /// This many ticks are one more than a 32-bit word can count.
 const WORD: u64 = 1 << 32;
 
@@ -423,6 +441,25 @@ fn the_set_recovers_from_one_stretch_that_outlasts_a_word() {
         sim.source(REPORT);
         assert_stays_on_time(&mut sim);
         assert!(sim.stats(REPORT).jobs() >= WORD / (30 * UNIT));
+    }
+}
+
+#[test]
+fn a_job_of_one_poll_that_outlasts_a_word_is_late() {
+    for is_observed in [false, true] {
+        // The low 32 bits of this job's time are within all its limits.
+        let hang = WORD + UNIT / 2;
+        let mut sim = start_station(is_observed);
+        sim.spawn(UPLOAD, async move {
+            loop {
+                let is_second = adm::next_job().await.number() == 1;
+                adm::busy(Duration::from_ticks(if is_second { hang } else { UNIT }));
+            }
+        });
+        sim.run_until(hyperperiod_after(2 * hang) - units(1));
+        assert_hang_is_counted(&sim, hang);
+        assert_eq!(sim.stats(UPLOAD).overruns(), 1);
+        assert_stays_on_time(&mut sim);
     }
 }
 
