@@ -83,7 +83,7 @@ pub(super) fn begin_poll(kernel: &Kernel, port: &dyn Port, previous: Option<&Slo
 /// Works out the pardon of the poll that is under way, unless that has been done. The time must be that
 /// of the last charge, or of the decision.
 #[inline(always)]
-pub(super) fn find_pardon(kernel: &Kernel, then: Span) {
+fn find_pardon(kernel: &Kernel, then: Span) {
     if kernel.poll.notes.raise(Note::Charged) {
         let is_counted = !kernel.poll.notes.has(Note::Uncounted);
         grant_pardon(
@@ -92,6 +92,17 @@ pub(super) fn find_pardon(kernel: &Kernel, then: Span) {
             is_counted,
         );
     }
+}
+
+/// The same once the time has moved on by `cpu`.
+#[inline(always)]
+pub(super) fn find_pardon_after(kernel: &Kernel, cpu: Span) {
+    // A time that has saturated does not lead back to the decision.
+    let then = match cpu < Span::MAX / 2 {
+        true => (kernel.now() as Span).wrapping_sub(cpu),
+        false => kernel.stretch_from.get(),
+    };
+    find_pardon(kernel, then);
 }
 
 #[inline(always)]
@@ -204,7 +215,7 @@ fn pay_for_switch(kernel: &Kernel, slot: &'static Slot, previous: Option<&Slot>)
 /// Charges the running task, whose poll has returned after this much `cpu` time.
 #[inline(always)]
 pub(super) fn end_poll(kernel: &Kernel, cpu: Span) {
-    find_pardon(kernel, (kernel.now() as Span).wrapping_sub(cpu));
+    find_pardon_after(kernel, cpu);
     if kernel.shared.has_wakes() {
         pardon_wakes(kernel);
     }

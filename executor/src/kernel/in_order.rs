@@ -3,12 +3,12 @@
 use core::hint::cold_path;
 
 use super::Kernel;
-use super::clock::{find_pardon, slop_after, time_of_wakes};
+use super::clock::{find_pardon_after, slop_after, time_of_wakes};
 use super::state::Note;
 use crate::model::time::{Span, Ticks};
 use crate::sched::job::Outcome;
 use crate::sched::routine;
-use crate::sched::slot::Slot;
+use crate::sched::slot::{Slot, Source};
 use crate::sched::stats::MEASURES;
 use crate::task::platform::HAS_INTERRUPTS;
 
@@ -17,7 +17,8 @@ use crate::task::platform::HAS_INTERRUPTS;
 #[inline(always)]
 pub(super) fn end_job(kernel: &Kernel, cpu: Span) -> bool {
     if kernel.poll.is_only(Outcome::JobDone) {
-        return end_either_job(kernel, cpu, true);
+        return end_job_from(kernel, cpu, Source::Period)
+            || end_event_job(kernel, cpu, Source::Backlog);
     }
     // A preemptible task has its pardon worked out before it runs.
     let is_plain = kernel.poll.is_only(Outcome::Listening)
@@ -25,17 +26,17 @@ pub(super) fn end_job(kernel: &Kernel, cpu: Span) -> bool {
             && !MEASURES
             && kernel.is_preemptible()
             && kernel.poll.has_only_listened();
-    is_plain && end_event_job(kernel, cpu)
+    is_plain && end_event_job(kernel, cpu, Source::Nothing)
 }
 
 #[inline(never)]
-fn end_event_job(kernel: &Kernel, cpu: Span) -> bool {
-    end_either_job(kernel, cpu, false)
+fn end_event_job(kernel: &Kernel, cpu: Span, source: Source) -> bool {
+    end_job_from(kernel, cpu, source)
 }
 
 #[inline(always)]
-fn end_either_job(kernel: &Kernel, cpu: Span, is_periodic: bool) -> bool {
-    let Some(slot) = kernel.running_slot() else {
+fn end_job_from(kernel: &Kernel, cpu: Span, source: Source) -> bool {
+    let Some(slot) = kernel.running_slot().filter(|it| it.source.get() == source) else {
         return false;
     };
     let mut time = (kernel.now() as Span).wrapping_sub(kernel.stretch_from.get());
@@ -43,14 +44,14 @@ fn end_either_job(kernel: &Kernel, cpu: Span, is_periodic: bool) -> bool {
     slot.counters.note_stretch(stretch(time));
     let whole = time;
     let fits = |time| stretch(time) <= slot.entry.stretch_limit && routine::can_afford(slot, time);
-    if !is_periodic && kernel.poll.notes.has(Note::Charged) || !fits(time) {
+    if source != Source::Period && kernel.poll.notes.has(Note::Charged) || !fits(time) {
         cold_path();
         time = own_time(kernel, cpu);
         if !fits(time) {
             return false;
         }
     }
-    if !routine::end(&kernel.scheduler, slot, is_periodic, time) {
+    if !routine::end(&kernel.scheduler, slot, source, time) {
         return false;
     }
     slot.counters.note_job_time(whole);
@@ -92,6 +93,6 @@ pub(super) fn end_poll(kernel: &Kernel, cpu: Span) -> Option<&'static Slot> {
 /// Returns how much of the time since the last charge is the task's own, given that `cpu` time.
 #[inline(never)]
 fn own_time(kernel: &Kernel, cpu: Span) -> Span {
-    find_pardon(kernel, (kernel.now() as Span).wrapping_sub(cpu));
+    find_pardon_after(kernel, cpu);
     cpu.saturating_sub(kernel.pardon.get().saturating_add(time_of_wakes(kernel)))
 }

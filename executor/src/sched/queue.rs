@@ -89,7 +89,10 @@ fn look_into(scheduler: &Scheduler, slot: &'static Slot) -> Queue {
         () => Queue::Borrowers,
     };
     let is_closed = slot.marks.has(Mark::WindowClosed) && slot.has_job() && !slot.is_excused();
-    if !is_closed && !scheduler.closed.is_empty() {
+    // To reopen for a job in the backlog whose window has closed would make its check due again.
+    let was_closed = !is_closed && !scheduler.closed.is_empty() && scheduler.closed.contains(rank);
+    let is_closed_behind = was_closed && window::closing_behind(scheduler, slot) <= scheduler.now();
+    if was_closed && !is_closed_behind {
         window::set_closed(scheduler, slot, false);
     }
     let is_escalated = is_closed
@@ -104,6 +107,7 @@ fn look_into(scheduler: &Scheduler, slot: &'static Slot) -> Queue {
         scheduler.has_leftovers.set(true);
     }
     let is_troubled = is_closed
+        || is_closed_behind
         || slot.excess.get() > 0
         || slot.state.has(State::Blocked)
         || slot.traits.has(Trait::WrittenOff)
@@ -162,7 +166,7 @@ pub(crate) fn arm(scheduler: &Scheduler, slot: &Slot) {
 
 /// Sets the check of a task that may need one, and whose next `release` is given.
 #[inline(never)]
-fn arm_check(scheduler: &Scheduler, slot: &Slot, release: Offset) {
+pub(super) fn arm_check(scheduler: &Scheduler, slot: &Slot, release: Offset) {
     if !slot.state.has(State::Troubled) {
         let at = match slot.has_job() {
             true => scheduler.near_offset_of(slot.arrival.get() + quiet_time(slot) as Ticks),

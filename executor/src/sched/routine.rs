@@ -4,7 +4,7 @@
 //! tests for that in a few comparisons, and then makes only the changes that [`job::review`] would
 //! make. Any other task is left to `job`, so none of the scheduling rules is here.
 
-use super::slot::{Activity, Mark, Memo, Phase, Queue, Slot, Source, Trait};
+use super::slot::{Activity, Mark, Memo, Phase, Queue, Slot, Source, State, Trait};
 use super::timers::NEVER;
 use super::{Scheduler, account, job, queue};
 use crate::events::EventKind;
@@ -59,11 +59,16 @@ pub(crate) fn wake(scheduler: &Scheduler, slot: &'static Slot, age: Span) {
             .set(account::period_after(slot, at, slot.next.get()));
         slot.memo.set(Memo::None);
         begin_as_owner(scheduler, slot, Phase::Tentative);
-    } else {
-        job::wake(scheduler, slot, at);
+        if slot.traits.has(Trait::Checked) {
+            queue::arm_check(scheduler, slot, NEVER);
+        }
+        return;
     }
+    let had_job = slot.has_job();
+    job::wake(scheduler, slot, at);
     // An owner has no use for a release timer, and one that is left over does no harm.
-    if slot.queue.get() != Queue::Owners || slot.may_need_check() {
+    let needs_check = slot.state.has(State::Troubled) || !had_job && slot.may_need_check();
+    if slot.queue.get() != Queue::Owners || needs_check {
         queue::arm(scheduler, slot);
     }
 }
@@ -106,29 +111,20 @@ pub(crate) fn can_afford(slot: &Slot, time: Span) -> bool {
 }
 
 /// Charges and settles the poll that nearly every job ends with. Its task is in order and has gone to
-/// wait for its next job, and [can afford](can_afford) the poll's `time`. For any other poll this
-/// returns false.
+/// wait for its next job from this `source`, which is nothing yet for a `job_on`. It [can
+/// afford](can_afford) the poll's `time`. For any other poll this returns false.
 #[inline(always)]
-pub(crate) fn end(
-    scheduler: &Scheduler,
-    slot: &'static Slot,
-    is_periodic: bool,
-    time: Span,
-) -> bool {
-    let source = if is_periodic {
-        Source::Period
-    } else {
-        Source::Nothing
-    };
+pub(crate) fn end(scheduler: &Scheduler, slot: &'static Slot, source: Source, time: Span) -> bool {
     if !slot.stands(Phase::Begun, source, Some(Activity::InPoll)) {
         return false;
     }
     let response = (scheduler.now() as Span).wrapping_sub(slot.arrival.get() as Span);
     slot.counters.note_response(response);
-    let release = match is_periodic {
+    let release = match source {
         _ if response >= slot.entry.demand && has_delay_to_report(slot, response) => None,
-        true => scheduler.near_offset_of(slot.next.get()),
-        false => (slot.next_grant.get() <= slot.next.get()).then_some(NEVER),
+        Source::Period => scheduler.near_offset_of(slot.next.get()),
+        Source::Backlog if slot.backlog().is_some_and(|it| it.peek(0).is_some()) => None,
+        _ => (slot.next_grant.get() <= slot.next.get()).then_some(NEVER),
     };
     let Some(release) = release else {
         return false;
@@ -138,7 +134,7 @@ pub(crate) fn end(
         report_end(scheduler, slot);
     }
     job::retire(slot);
-    if !is_periodic {
+    if source == Source::Nothing {
         slot.source.set(Source::Wake);
     }
     slot.activity.clear();
