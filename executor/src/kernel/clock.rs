@@ -18,7 +18,7 @@ use crate::events::{EventKind, Surge};
 use crate::model::time::{Span, Ticks, span};
 use crate::sched::payment;
 use crate::sched::pick::Terms;
-use crate::sched::slot::Slot;
+use crate::sched::slot::{Mark, Slot};
 use crate::sched::stats::MEASURES;
 use crate::task::platform::HAS_INTERRUPTS;
 
@@ -189,7 +189,9 @@ fn price(kernel: &Kernel, declared: Span) -> Span {
 #[cold]
 #[inline(never)]
 fn pay_for_switch(kernel: &Kernel, slot: &'static Slot, previous: Option<&Slot>) {
-    let Some(previous) = previous.filter(|&it| !core::ptr::eq(it, slot)) else {
+    // With no budgets, a charge could only find an overrun.
+    let can_matter = kernel.scheduler.has_budgets || !slot.marks.has(Mark::Overran);
+    let Some(previous) = previous.filter(|&it| can_matter && !core::ptr::eq(it, slot)) else {
         return;
     };
     let (scheduler, digest) = (&kernel.scheduler, kernel.plan().digest);

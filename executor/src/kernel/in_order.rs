@@ -83,7 +83,7 @@ pub(super) fn end_poll(kernel: &Kernel, cpu: Span) -> Option<&'static Slot> {
             _ => (!notes.has(Note::Charged)).then_some(cpu)?,
         }
     };
-    routine::charge(slot, own).then(|| {
+    routine::charge(&kernel.scheduler, slot, own).then(|| {
         slot.counters.note_stretch(stretch);
         slot.counters.cpu.update(|total| total + cpu as Ticks);
         slot

@@ -71,17 +71,16 @@ fn lowest(
     open: Option<&'static Slot>,
     key: impl Fn(&Slot, Ticks) -> Key,
 ) -> Pick {
-    let open = open.map(|slot| (slot.entry.task.deadline as Key, slot));
-    let keyed = scheduler
-        .each(keyed)
-        .map(|slot| (key(slot, scheduler.now()), slot));
-    match keyed
-        .chain(open)
-        .min_by_key(|(key, slot)| (*key, slot.rank()))
-    {
-        Some((_, slot)) => Pick::heeding_all(Some(slot), Terms::Own),
-        None => Pick::NOBODY,
+    let mut best = open.map(|slot| (slot.entry.task.deadline as Key, slot));
+    for slot in keyed.iter().filter_map(|rank| scheduler.slots.get(rank)) {
+        let key = key(slot, scheduler.now());
+        if best.is_none_or(|(least, other)| (key, slot.rank()) < (least, other.rank())) {
+            best = Some((key, slot));
+        }
     }
+    best.map_or(Pick::NOBODY, |(_, slot)| {
+        Pick::heeding_all(Some(slot), Terms::Own)
+    })
 }
 
 fn closed_for(slot: &Slot, now: Ticks) -> Ticks {

@@ -174,9 +174,16 @@ pub(super) fn drain(scheduler: &Scheduler, slot: &Slot) {
 /// The task's `used` has just grown by `time`, which may have taken it past its WCET.
 #[inline(always)]
 pub(super) fn judge(scheduler: &Scheduler, slot: &'static Slot, time: Span) {
-    if slot.used.get() > slot.entry.cpu_limit {
-        overrun(scheduler, slot, time);
+    if slot.used.get() <= slot.entry.cpu_limit {
+        return;
     }
+    let is_contained = slot.queue.get() == Queue::Contained;
+    if !(is_contained && slot.marks.has(Mark::Overran) && slot.has_job()) {
+        return overrun(scheduler, slot, time);
+    }
+    // It has had every verdict, and is not spending any budget.
+    slot.used.update(|used| used.min(MAX_SPAN));
+    add(&slot.excess, time);
 }
 
 /// Whether the task has ended its job within its WCET, and needs one more poll to register for its
@@ -196,11 +203,6 @@ fn overrun(scheduler: &Scheduler, slot: &'static Slot, time: Span) {
     let (limit, began) = (slot.entry.cpu_limit, || {
         scheduler.now().saturating_sub(time as Ticks)
     });
-    if slot.queue.get() == Queue::Contained && slot.marks.has(Mark::Overran) && slot.has_job() {
-        // It has had every verdict, and is not spending any budget.
-        slot.used.update(|used| used.min(MAX_SPAN));
-        return add(&slot.excess, time);
-    }
     if !slot.has_job() && began() >= slot.arrival.get() + slot.entry.task.period {
         slot.arrival.set(began());
         slot.marks.clear();

@@ -29,7 +29,7 @@ pub(crate) enum Outcome {
 pub(crate) fn settle(scheduler: &Scheduler, slot: &'static Slot, outcome: Outcome) {
     // Time alone moves no task out of these queues but an owner that has run out of budget.
     let is_unchanged = match slot.queue.get() {
-        Queue::Owners => slot.left.get() > 0 && !slot.state.has(State::Troubled),
+        Queue::Owners => queue::is_funded(scheduler, slot) && !slot.state.has(State::Troubled),
         Queue::Contained => !slot.traits.has(Trait::Checked),
         _ => false,
     };
@@ -174,7 +174,7 @@ pub(super) fn wake(scheduler: &Scheduler, slot: &'static Slot, at: Ticks) {
         (slot.queue.get(), slot.state.bits()) == (Queue::Waiting, State::Suspended as u8);
     if is_suspended && !slot.is_service() && queue::awaits_grant(scheduler, slot) {
         account::drain(scheduler, slot);
-        if slot.left.get() > 0 {
+        if queue::is_funded(scheduler, slot) {
             return queue::move_to(scheduler, slot, Queue::Owners);
         }
     } else if !slot.has_job() {
@@ -255,6 +255,7 @@ fn finish(scheduler: &Scheduler, slot: &'static Slot) {
 #[inline(never)]
 fn judge_lateness(scheduler: &Scheduler, slot: &Slot) {
     window::report_delays(scheduler, slot);
+    slot.traits.remove(Trait::WokenInVain);
     if slot.marks.has(Mark::Missed) {
         let late = scheduler.age(slot.deadline());
         slot.counters.devalue(slot.value.get(), late);

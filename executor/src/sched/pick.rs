@@ -116,10 +116,10 @@ fn deliberate(scheduler: &Scheduler, background: bool) -> Option<Option<&'static
     }
     window::report_mode(scheduler);
     scheduler.lasts.set(Span::MAX);
-    let is_settled = is_empty(Queue::Borrowers)
+    let is_settled = scheduler.plan.digest.goes_by_rank
+        && is_empty(Queue::Borrowers)
         && scheduler.escalated.is_empty()
-        && scheduler.lenders.is_empty()
-        && scheduler.plan.digest.goes_by_rank;
+        && scheduler.lenders.is_empty();
     let is_starting = !(scheduler.unstarted.is_empty() && scheduler.awaiting_start.is_empty());
     let has_waiters = !scheduler.blocked.is_empty();
     scheduler

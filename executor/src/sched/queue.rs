@@ -12,8 +12,8 @@ pub(super) fn place(scheduler: &Scheduler, slot: &'static Slot) {
     let queue = match (slot.has_job(), slot.is_ready()) {
         _ if slot.state.has(State::Troubled) => look_into(scheduler, slot),
         (false, false) if !is_behind_on_account(slot) => Queue::None,
-        (true, true) if slot.left.get() > 0 => Queue::Owners,
-        (true, false) if slot.left.get() > 0 => Queue::Waiting,
+        (true, true) if is_funded(scheduler, slot) => Queue::Owners,
+        (true, false) if is_funded(scheduler, slot) => Queue::Waiting,
         _ => look_into(scheduler, slot),
     };
     move_to(scheduler, slot, queue);
@@ -24,6 +24,12 @@ pub(super) fn move_to(scheduler: &Scheduler, slot: &Slot, queue: Queue) {
     let (rank, before) = (slot.rank(), slot.queue.replace(queue));
     scheduler.queue(before).toggle(rank);
     scheduler.queue(queue).toggle(rank);
+}
+
+/// Whether a task that has a job has budget left, or needs none.
+#[inline(always)]
+pub(super) fn is_funded(scheduler: &Scheduler, slot: &Slot) -> bool {
+    slot.left.get() > 0 || !scheduler.has_budgets
 }
 
 /// Whether a task with no job has a debt, or will not be due a grant when its next job may come.
@@ -57,7 +63,8 @@ pub(super) fn leave_owners(scheduler: &Scheduler, slot: &Slot, release: Offset) 
 #[inline(always)]
 fn quiet_time(slot: &Slot) -> Span {
     let entry = slot.entry;
-    (slot.earliest_closing.get().min(entry.demand + 1)).min(entry.task.deadline)
+    let surge = entry.demand + entry.spare.min(1);
+    (slot.earliest_closing.get().min(surge)).min(entry.task.deadline)
 }
 
 /// Returns the queue of any task, and notes how that task bears on the choice.
@@ -127,12 +134,12 @@ fn look_into(scheduler: &Scheduler, slot: &'static Slot) -> Queue {
     queue
 }
 
-/// Whether the task's timer is set for a grant that is still to come. That of a task which has become
+/// Whether the task's timer is set for a grant that is still to come, if it needs one. That of a task which has become
 /// an owner the short way is not.
 #[inline(always)]
 pub(super) fn awaits_grant(scheduler: &Scheduler, slot: &Slot) -> bool {
     let timer = scheduler.releases.get(slot.rank());
-    timer > scheduler.offset() && timer != NEVER
+    timer > scheduler.offset() && (timer != NEVER || !scheduler.has_budgets)
 }
 
 /// Sets a task's timers.

@@ -61,6 +61,20 @@ impl RankSet {
         self.0[0].get() | self.0[1].get() == 0
     }
 
+    /// Returns the ranks that it has now, from the most urgent.
+    #[inline(always)]
+    pub(crate) fn iter(&self) -> impl Iterator<Item = usize> {
+        let (mut rest, mut high, mut base) = (self.0[0].get(), self.0[1].get(), 0);
+        core::iter::from_fn(move || {
+            if rest == 0 {
+                (rest, base) = (core::mem::take(&mut high), BITS);
+            }
+            let bit = core::num::NonZero::new(rest)?.trailing_zeros();
+            rest &= rest - 1;
+            Some(base + bit as usize)
+        })
+    }
+
     /// Returns the most urgent rank, or [`NO_RANK`].
     #[inline(always)]
     pub(crate) fn first(&self) -> usize {

@@ -8,7 +8,7 @@ use super::slot::{Activity, Mark, Memo, Phase, Queue, Slot, Source, State, Trait
 use super::timers::NEVER;
 use super::{Scheduler, account, job, queue};
 use crate::events::EventKind;
-use crate::model::time::{Span, Ticks};
+use crate::model::time::{MAX_SPAN, Span, Ticks};
 
 /// The task's release timer is due. If the task is in order and waits for its period, its job arrives
 /// with a whole budget. Otherwise this returns false, and the task needs a review.
@@ -64,10 +64,10 @@ pub(crate) fn wake(scheduler: &Scheduler, slot: &'static Slot, age: Span) {
         }
         return;
     }
-    let had_job = slot.has_job();
+    let keeps_check = slot.has_job() && !slot.state.has(State::Troubled);
     job::wake(scheduler, slot, at);
     // An owner has no use for a release timer, and one that is left over does no harm.
-    let needs_check = slot.state.has(State::Troubled) || !had_job && slot.may_need_check();
+    let needs_check = slot.state.has(State::Troubled) || !keeps_check && slot.may_need_check();
     if slot.queue.get() != Queue::Owners || needs_check {
         queue::arm(scheduler, slot);
     }
@@ -82,7 +82,12 @@ pub(crate) fn is_running(slot: &Slot) -> bool {
 
 /// Charges such a task, unless that would take it to one of its limits. Returns whether it has.
 #[inline(always)]
-pub(crate) fn charge(slot: &Slot, time: Span) -> bool {
+pub(crate) fn charge(scheduler: &Scheduler, slot: &Slot, time: Span) -> bool {
+    if slot.marks.has(Mark::Overran) && !scheduler.has_budgets {
+        // With no budget, it has no limit left to reach.
+        slot.used.update(|used| (used + time).min(MAX_SPAN));
+        return true;
+    }
     let is_affordable = can_afford(slot, time.wrapping_add(1));
     if is_affordable {
         slot.used.update(|used| used + time);

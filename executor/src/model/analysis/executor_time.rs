@@ -37,6 +37,8 @@ pub(in crate::model) struct Tolls {
     /// What each job of a task ahead takes more in a fault.
     in_fault: u64,
     holders: u64,
+    /// Whether any of the jobs can be made to give way to another.
+    pub(super) has_switches: bool,
     /// The `switch` in ticks, for each job of a task ahead that neither suspends nor locks. Those
     /// are not among the `payers`, which keeps a large set within the compiler's limit.
     pub(super) plain: Ticks,
@@ -179,7 +181,15 @@ impl Plan<'_> {
     }
 
     /// The tolls on a job of `rank` and on those `ahead` and the `takers`, any of which may be the one interrupted.
-    const fn tolls(&self, rank: usize, ahead: Ranks, takers: Ranks, prices: &Prices) -> Tolls {
+    /// The most urgent task may be known to give way to no other, if it `leads`.
+    const fn tolls(
+        &self,
+        rank: usize,
+        ahead: Ranks,
+        takers: Ranks,
+        leads: bool,
+        prices: &Prices,
+    ) -> Tolls {
         let (mut switch, mut look, mut woken, mut waiters, mut index) = (0, 0, 0, 0, 0);
         // Tasks that let the executor in alike are priced once, since the compiler counts calls.
         let (mut is_priced, count) = ([[false; 2]; 3], self.entries.len());
@@ -188,7 +198,9 @@ impl Plan<'_> {
             // A holder may run for any of them.
             let is_inside = index == rank || (ahead | takers) >> index & 1 == 1 || task.hold > 0;
             let is_priced = &mut is_priced[task.yields as usize][(task.hold > 0) as usize];
-            if is_inside && !*is_priced {
+            if is_inside && index == 0 && leads {
+                look = prices.look(task);
+            } else if is_inside && !*is_priced {
                 switch = max(switch, prices.switch(task));
                 look = max(look, prices.look(task));
                 *is_priced = true;
@@ -205,6 +217,7 @@ impl Plan<'_> {
             switch,
             wake: prices.wake + look,
             look,
+            has_switches: switch > 0,
             check: 0,
             in_fault: 0,
             holders: self.holders(),
@@ -271,7 +284,7 @@ impl Plan<'_> {
         if self.config.costs.are_zero() {
             return None;
         }
-        let tolls = self.tolls(rank, ahead, 0, &self.prices(self.digest.path));
+        let tolls = self.tolls(rank, ahead, 0, false, &self.prices(self.digest.path));
         if tolls.payers == 0 && tolls.plain == 0 {
             None
         } else {
@@ -291,11 +304,12 @@ impl Plan<'_> {
             return None;
         }
         let prices = self.prices(Path::Fault);
-        let mut tolls = self.tolls(rank, ahead, takers, &prices);
+        let leads = self.is_isolated() && takers == 0 && self.holders() == 0;
+        let mut tolls = self.tolls(rank, ahead, takers, leads, &prices);
         let (mut slop, mut other) = (0, 0);
         while other < self.guaranteed {
             let entry = &self.entries[other];
-            if entry.slop > slop && tolls.switch > 0 {
+            if entry.slop > slop && tolls.look > 0 {
                 slop = entry.slop;
             }
             // A task that drops its jobs has checks for each of them, though it never runs.
@@ -320,15 +334,32 @@ impl Plan<'_> {
         };
         let is_one_stretch =
             of.ahead == 0 && tolls.look == 0 && self.entries[rank].task.suspensions == 0;
-        let each = if is_one_stretch { 1 } else { CHECKS_PER_JOB };
-        capped_ticks((self.guaranteed as u64 * each).saturating_mul(tolls.check))
+        let (deadline, mut checks, mut other) = (self.entries[rank].task.deadline as Ticks, 0, 0);
+        while other < self.guaranteed {
+            // If only one job of a task ahead can have checks meanwhile, its toll has counted them. All
+            // the checks of an older job, which is late, are served as one.
+            let task = &self.entries[other].task;
+            let is_counted = of.ahead >> other & 1 == 1
+                && matches!(task.kind, Kind::Periodic)
+                && deadline + task.deadline as Ticks <= task.period;
+            checks += match is_one_stretch || is_counted {
+                true => 1,
+                // A job that is on time has no check at its deadline.
+                false => CHECKS_PER_JOB - (other == rank) as u64,
+            };
+            other += 1;
+        }
+        capped_ticks(checks.saturating_mul(tolls.check))
     }
 
     /// The most that a job with no fault can be pardoned, and so can seem to have waited more than it has.
     pub(super) const fn pardoned(&self, rank: usize) -> Ticks {
         let entry = &self.entries[rank];
+        if entry.slop == 0 {
+            return 0;
+        }
         let (mut pardons, mut wakes, mut other) = (2 * entry.turns as Ticks, 0, 0);
-        while entry.slop > 0 && other < self.ranked {
+        while other < self.ranked {
             let Entry { task, turns, .. } = &self.entries[other];
             if other < rank || is_woken(task) {
                 let jobs = (entry.demand as Ticks + task.jitter as Ticks) / task.period + 1;

@@ -160,14 +160,15 @@ impl Plan<'_> {
 
     /// The recurrence of `G`.
     const fn isolated(&self, rank: usize, costs: &CostsByRank) -> Recurrence {
-        let (mut faulty, mut overdrafts, mut other) = (0, 0, 0);
+        let (mut faulty, mut overdrafts, mut debtors, mut other) = (0, 0, 0, 0);
         let (mut takers, mut cheapest_ahead) = (0, u32::MAX);
         while other < self.guaranteed {
             let entry = &self.entries[other];
             if costs[other] <= costs[rank] || entry.task.allowance == 0 {
                 faulty |= 1 << other;
                 if other < rank && !self.config.ideal_cpu {
-                    overdrafts += entry.stretch_limit as Ticks + self.digest.switch as Ticks;
+                    overdrafts += entry.stretch_limit as Ticks;
+                    debtors += 1;
                 }
             }
             if other < rank && costs[other] < cheapest_ahead {
@@ -188,7 +189,14 @@ impl Plan<'_> {
         let mut of =
             self.with_time_in_fault(rank, takers, self.recurrence(rank, above(rank), blocking));
         of.weight = Weight::Budget;
-        of.own += overdrafts;
+        // The turn in which a task overdraws may also cost a wake, and a switch for the job that it stops.
+        let turn = match &of.tolls {
+            Some(tolls) if !tolls.has_switches && self.digest.wake < self.digest.switch => {
+                self.digest.wake
+            }
+            _ => self.digest.switch,
+        };
+        of.own += overdrafts + debtors * turn as Ticks;
         // A faulty task can suspend any number of times, and no budget pays for the holds that
         // begin meanwhile. So a task that can be off the CPU may bring an old budget with it.
         let has_suspending_holder = of.blocking.holds > 0 && self.has_suspending_holder();

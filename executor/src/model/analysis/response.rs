@@ -121,7 +121,7 @@ impl Plan<'_> {
                 let period = entry.task.period;
                 let jobs = (window - 1 + entry.task.jitter as Ticks) / period + 1;
                 // No task ahead can take more than all the time, so the sum cannot overflow.
-                let toll = plain * (entry.task.hold == 0) as Ticks;
+                let toll = if entry.task.hold == 0 { plain } else { 0 };
                 let own = match (of.weight, entry.task.suspensions) {
                     (Weight::FaultFree, 0) => entry.execution as Ticks,
                     (Weight::Charged, 0) => entry.in_fault as Ticks,
@@ -129,6 +129,7 @@ impl Plan<'_> {
                     _ => 0,
                 };
                 sum += match entry.task.suspensions {
+                    0 if own + toll <= period && jobs == 1 => own + toll,
                     0 if own + toll <= period => jobs * (own + toll),
                     0 => jobs * (period + (toll > 0) as Ticks),
                     _ => self.interference(of, rank, time, 0),
