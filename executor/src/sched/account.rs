@@ -162,7 +162,7 @@ pub(super) fn drain(scheduler: &Scheduler, slot: &Slot) {
     slot.wait.set(scheduler.now() as Span);
     if time > left.max(0) as Span {
         slot.left.set(left.min(0));
-        slot.state.insert(State::NeedsMore);
+        slot.state.set(State::NeedsMore, scheduler.has_budgets);
     } else {
         slot.left.set(left - time as isize);
     }
