@@ -4,7 +4,6 @@
 
 use std::cell::RefCell;
 use std::future::poll_fn;
-use std::sync::{Mutex, PoisonError};
 use std::task::{Poll, Waker};
 
 use adm::port::Port;
@@ -35,10 +34,6 @@ fn in_another_thread(body: impl FnOnce() + Send + 'static) {
 }
 
 fn model(body: fn()) {
-    // The library's flags for parts in use are the process's. One that another model set in the
-    // middle of this one would change its steps.
-    static ONE_AT_A_TIME: Mutex<()> = Mutex::new(());
-    let _turn = ONE_AT_A_TIME.lock().unwrap_or_else(PoisonError::into_inner);
     let mut builder = loom::model::Builder::new();
     (builder.preemption_bound, builder.max_branches) = (Some(3), 10_000);
     builder.check(move || {
