@@ -174,7 +174,7 @@ fn is_decision_fresh(kernel: &Kernel) -> bool {
             .running_slot()
             .is_some_and(|slot| slot.activity.has(Activity::Awake))
         || !kernel.scheduler.unstarted.is_empty()
-        || !kernel.scheduler.blocked.is_empty())
+        || kernel.current().local.blocked_on.get().is_some())
 }
 
 /// Sets the alarm for the end of the last decision. Returns that time, unless it has come already.

@@ -88,10 +88,11 @@ fn a_less_urgent_tasks_wakes_delay_a_job_as_interrupts_do() {
 #[test]
 fn a_mutex_makes_every_decision_dearer_and_taking_it_is_a_checkpoint() {
     let [hi, _] = demands(ADM, [HI, LO]);
-    let (decision, checkpoint) = (DECISION, 4 + DECISION);
+    // The first checkpoint of a poll decides nothing.
+    let checkpoints = 4 + (4 + DECISION);
     assert_eq!(
         demands(ADM, [HI, LO.holds(us(5))])[0],
-        hi + 2 * decision + 2 * checkpoint
+        hi + 2 * DECISION + checkpoints
     );
 }
 
@@ -152,7 +153,7 @@ fn times_are_added_before_they_are_rounded_up() {
 
 #[test]
 fn bounds_beside_faulty_tasks_have_the_decisions_of_a_fault() {
-    let (poll, pardon) = (3 + DECISION + 2, 3 + TICK);
+    let (poll, pardon) = (3 + DECISION + 2, 3u64.div_ceil(2) + TICK);
     // The job has a spare turn, and each task has a check that is due.
     let own = 100 + 2 + 2 * (poll + pardon);
     let (blocking, checks) = (200 + 2 + poll + TICK, 2 * 3);

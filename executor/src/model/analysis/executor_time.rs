@@ -114,10 +114,8 @@ impl Plan<'_> {
             1 + resumptions(task, self.holders()) + self.is_polled_between_jobs(rank) as u64;
         let more = (*turns as u64).saturating_sub(counted);
         let nanos = self.nanos_in_job(rank, &prices) + more * prices.poll(task) + prices.look(task);
-        // The first checkpoint of a poll has a pardon of its own.
-        let pardons = *turns as Ticks * (1 + matches!(yields(task), Yields::Declared) as Ticks);
         min(
-            capped_ticks(nanos) + pardons * *slop as Ticks,
+            capped_ticks(nanos) + *turns as Ticks * *slop as Ticks,
             MAX_TICKS + 1,
         )
     }
@@ -131,11 +129,12 @@ impl Plan<'_> {
         min(turns, u8::MAX as u64 - 1) as u8
     }
 
-    /// The most of the executor's time that lands inside one poll, with the clock's rounding.
+    /// The most of the executor's time that lands inside one poll, with the clock's rounding. Most of
+    /// a dispatch or a preemption comes before or after the poll.
     pub(in crate::model) const fn slop(&self, index: usize) -> Span {
         let prices = self.prices(Path::Routine);
         let way_in = prices.poll(&self.entries[index].task) - prices.dispatch;
-        span(capped_ticks(max(prices.dispatch, way_in)) + 1)
+        span(capped_ticks(max(prices.dispatch, way_in) / 2) + 1)
     }
 
     /// What a job's own wakes add to its time. Awaiting an event is part of the price of a wake, and is
@@ -358,7 +357,7 @@ impl Plan<'_> {
         if entry.slop == 0 {
             return 0;
         }
-        let (mut pardons, mut wakes, mut other) = (2 * entry.turns as Ticks, 0, 0);
+        let (mut pardons, mut wakes, mut other) = (entry.turns as Ticks, 0, 0);
         while other < self.ranked {
             let Entry { task, turns, .. } = &self.entries[other];
             if other < rank || is_woken(task) {

@@ -13,6 +13,8 @@ pub(in crate::model) struct Prices {
     /// One poll of a task that does not let the executor in.
     pub(super) dispatch: u64,
     pub(super) checkpoint: u64,
+    /// The first checkpoint of a poll, which only sets the alarm.
+    pub(super) arming: u64,
     pub(super) preemption: u64,
     /// What a poll between two jobs takes more, since the task has no budget then.
     pub(super) between_jobs: u64,
@@ -24,7 +26,7 @@ impl Prices {
         self.dispatch
             + match yields(task) {
                 Yields::Undeclared => 0,
-                Yields::Declared => self.checkpoint,
+                Yields::Declared => self.arming,
                 Yields::Preemptible => self.preemption,
             }
     }
@@ -116,6 +118,7 @@ impl Plan<'_> {
             check: costs.dispatch * matches!(path, Path::Fault) as u64,
             dispatch: costs.dispatch + decision,
             checkpoint: costs.checkpoint + decision,
+            arming: costs.checkpoint,
             preemption: costs.preemption,
             between_jobs: 2 * costs.decision * is_extra as u64,
         }
