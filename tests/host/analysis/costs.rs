@@ -153,7 +153,7 @@ fn times_are_added_before_they_are_rounded_up() {
 
 #[test]
 fn bounds_beside_faulty_tasks_have_the_decisions_of_a_fault() {
-    let (poll, pardon) = (3 + DECISION + 2, 3u64.div_ceil(2) + TICK);
+    let (poll, pardon) = (3 + DECISION + 2, 3 + TICK);
     // The job has a spare turn, and each task has a check that is due.
     let own = 100 + 2 + 2 * (poll + pardon);
     let (blocking, checks) = (200 + 2 + poll + TICK, 2 * 3);

@@ -129,12 +129,11 @@ impl Plan<'_> {
         min(turns, u8::MAX as u64 - 1) as u8
     }
 
-    /// The most of the executor's time that lands inside one poll, with the clock's rounding. Most of
-    /// a dispatch or a preemption comes before or after the poll.
+    /// The most of the executor's time that lands inside one poll, with the clock's rounding.
     pub(in crate::model) const fn slop(&self, index: usize) -> Span {
         let prices = self.prices(Path::Routine);
         let way_in = prices.poll(&self.entries[index].task) - prices.dispatch;
-        span(capped_ticks(max(prices.dispatch, way_in) / 2) + 1)
+        span(capped_ticks(max(prices.dispatch, way_in)) + 1)
     }
 
     /// What a job's own wakes add to its time. Awaiting an event is part of the price of a wake, and is
@@ -303,7 +302,8 @@ impl Plan<'_> {
             return None;
         }
         let prices = self.prices(Path::Fault);
-        let leads = self.is_isolated() && takers == 0 && self.holders() == 0;
+        // The job itself takes nothing until its window has closed, which is after its bound.
+        let leads = self.is_isolated() && takers & !(1 << rank) == 0 && self.holders() == 0;
         let mut tolls = self.tolls(rank, ahead, takers, leads, &prices);
         let (mut slop, mut other) = (0, 0);
         while other < self.guaranteed {
