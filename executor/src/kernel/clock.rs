@@ -227,7 +227,7 @@ pub(super) fn end_poll(kernel: &Kernel, cpu: Span) {
 
 /// The wakes in the queue have come while the running task had the CPU. The tasks that they wake answer
 /// for them. Each has at most one for each of its polls, so this cannot be had without end. A task that
-/// wakes itself answers for that.
+/// wakes itself answers for that, and in a turn that was not counted it answers for waking one other.
 #[inline(never)]
 pub(super) fn pardon_wakes(kernel: &Kernel) {
     (kernel.pardon).update(|pardon| pardon.saturating_add(time_of_wakes(kernel)));
@@ -238,8 +238,8 @@ pub(super) fn time_of_wakes(kernel: &Kernel) -> Span {
     if !kernel.shared.has_wakes() || kernel.simulation().is_some() {
         return 0;
     }
-    let is_queued = kernel.current().is_queued();
-    let wakes = kernel.shared.wakes().saturating_sub(is_queued.into());
+    let pays_for_one = kernel.current().is_queued() || kernel.poll.notes.has(Note::Uncounted);
+    let wakes = kernel.shared.wakes().saturating_sub(pays_for_one.into());
     // A product that wraps would only pardon less.
     price(kernel, kernel.plan().digest.wake).wrapping_mul(wakes)
 }

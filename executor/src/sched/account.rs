@@ -220,6 +220,7 @@ fn overrun(scheduler: &Scheduler, slot: &'static Slot, time: Span) {
     }
     if !slot.marks.has(Mark::Overran) {
         report_overrun(scheduler, slot, excess);
+        slot.state.insert(State::Troubled);
     }
     if !scheduler.has_budgets || slot.is_best_effort() {
         return;

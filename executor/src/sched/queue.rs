@@ -176,6 +176,7 @@ pub(crate) fn arm(scheduler: &Scheduler, slot: &Slot) {
 pub(super) fn arm_check(scheduler: &Scheduler, slot: &Slot, release: Offset) {
     if !slot.state.has(State::Troubled) {
         let at = match slot.has_job() {
+            true if slot.marks.has(Mark::Overran) => None,
             true => scheduler.near_offset_of(slot.arrival.get() + quiet_time(slot) as Ticks),
             false => Some(release.saturating_add(quiet_time(slot))),
         };
