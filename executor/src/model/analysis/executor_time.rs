@@ -191,10 +191,17 @@ impl Plan<'_> {
         let (mut switch, mut look, mut woken, mut waiters, mut index) = (0, 0, 0, 0, 0);
         // Tasks that let the executor in alike are priced once, since the compiler counts calls.
         let (mut is_priced, count) = ([[false; 2]; 3], self.entries.len());
+        let (inside, mut has_waiter) = (ahead | takers | 1 << rank, false);
+        while index < self.ranked {
+            has_waiter |= inside >> index & 1 == 1 && self.entries[index].task.hold > 0;
+            index += 1;
+        }
+        index = 0;
         while index < count {
             let task = &self.entries[index].task;
-            // A holder may run for any of them.
-            let is_inside = index == rank || (ahead | takers) >> index & 1 == 1 || task.hold > 0;
+            // A holder may run for any of them that locks.
+            let is_inside =
+                index < self.ranked && inside >> index & 1 == 1 || has_waiter && task.hold > 0;
             let is_priced = &mut is_priced[task.yields as usize][(task.hold > 0) as usize];
             if is_inside && index == 0 && leads {
                 look = prices.look(task);
