@@ -38,8 +38,9 @@ pub fn a_mutex_excludes_a_preemptor() {
     /// Gives how often it found the lock taken.
     async fn add(pause: Duration) -> u32 {
         let mut contended = 0;
-        for _ in 0..ROUNDS {
-            adm::sleep(pause).await;
+        for round in 0..ROUNDS {
+            // With even pauses, two tasks can fall into step and never meet.
+            adm::sleep(pause + pause / 4 * (round % 3)).await;
             contended += u32::from(COUNT.try_lock().is_none());
             let mut count = COUNT.lock().await;
             let seen = core::hint::black_box(*count);
