@@ -36,7 +36,7 @@ fn end_event_job(kernel: &Kernel, cpu: Span, source: Source) -> bool {
 
 #[inline(always)]
 fn end_job_from(kernel: &Kernel, cpu: Span, source: Source) -> bool {
-    let Some(slot) = kernel.running_slot().filter(|it| it.source.get() == source) else {
+    let Some(slot) = kernel.running_slot().filter(|it| routine::has_job_from(it, source)) else {
         return false;
     };
     let mut time = (kernel.now() as Span).wrapping_sub(kernel.stretch_from.get());
@@ -51,14 +51,16 @@ fn end_job_from(kernel: &Kernel, cpu: Span, source: Source) -> bool {
             return false;
         }
     }
-    if !routine::end(&kernel.scheduler, slot, source, time) {
+    let Some(release) = routine::next_release(&kernel.scheduler, slot, source) else {
         return false;
-    }
+    };
+    slot.used.update(|used| used + time);
     slot.counters.note_job_time(whole);
     slot.counters.cpu.update(|total| total + cpu as Ticks);
     let task = kernel.current();
     task.with_meter(|meter| meter.clock = meter.clock.wrapping_add(whole));
     task.local.handoffs.set(0);
+    routine::end(&kernel.scheduler, slot, source, release);
     true
 }
 

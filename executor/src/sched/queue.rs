@@ -50,8 +50,9 @@ pub(super) fn join_owners(scheduler: &Scheduler, slot: &Slot) {
 pub(super) fn leave_owners(scheduler: &Scheduler, slot: &Slot, release: Offset) {
     slot.queue.set(Queue::None);
     scheduler.queue(Queue::Owners).toggle(slot.rank());
-    if release != NEVER || scheduler.releases.get(slot.rank()) != NEVER {
-        scheduler.releases.replay(slot.rank(), release);
+    match release {
+        NEVER => scheduler.releases.set(slot.rank(), NEVER),
+        _ => scheduler.releases.replay_inline(slot.rank(), release),
     }
     if slot.traits.has(Trait::Checked) {
         (scheduler.checks).replay(slot.rank(), release.saturating_add(quiet_time(slot)));

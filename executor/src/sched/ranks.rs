@@ -40,7 +40,10 @@ impl RankSet {
     /// Inserts a rank that is known not to be in the set, or removes one that is.
     #[inline(always)]
     pub(crate) fn toggle(&self, rank: usize) {
-        self.word(rank).update(|word| word ^ 1 << (rank % BITS));
+        match rank < BITS {
+            true => self.0[0].update(|word| word ^ 1 << rank),
+            false => self.0[1].update(|word| word ^ 1 << (rank % BITS)),
+        }
     }
 
     #[inline(never)]

@@ -5,7 +5,7 @@
 //! make. Any other task is left to `job`, so none of the scheduling rules is here.
 
 use super::slot::{Activity, Mark, Memo, Phase, Queue, Slot, Source, State, Trait};
-use super::timers::NEVER;
+use super::timers::{NEVER, Offset};
 use super::{Scheduler, account, job, queue};
 use crate::events::EventKind;
 use crate::model::time::{MAX_SPAN, Span, Ticks};
@@ -109,32 +109,35 @@ pub(crate) fn suspend(scheduler: &Scheduler, slot: &'static Slot) {
     }
 }
 
+/// Whether the running task is in order, has not been woken, and has a job in hand from this `source`.
+#[inline(always)]
+pub(crate) fn has_job_from(slot: &Slot, source: Source) -> bool {
+    slot.stands(Phase::Begun, source, Some(Activity::InPoll))
+}
+
 /// Whether the running task's job stays within its WCET and its budget if it is charged this `time`.
 #[inline(always)]
 pub(crate) fn can_afford(slot: &Slot, time: Span) -> bool {
     time as isize <= slot.left.get() && slot.used.get().wrapping_add(time) <= slot.entry.cpu_limit
 }
 
-/// Charges and settles the poll that nearly every job ends with. Its task is in order and has gone to
-/// wait for its next job from this `source`, which is nothing yet for a `job_on`. It [can
-/// afford](can_afford) the poll's `time`. For any other poll this returns false.
+/// Returns when the timer is due of a task that [has a job from](has_job_from) this `source`, if that job
+/// can end now in order. For a `job_on` the source is nothing yet.
 #[inline(always)]
-pub(crate) fn end(scheduler: &Scheduler, slot: &'static Slot, source: Source, time: Span) -> bool {
-    if !slot.stands(Phase::Begun, source, Some(Activity::InPoll)) {
-        return false;
-    }
+pub(crate) fn next_release(scheduler: &Scheduler, slot: &Slot, source: Source) -> Option<Offset> {
     let response = (scheduler.now() as Span).wrapping_sub(slot.arrival.get() as Span);
     slot.counters.note_response(response);
-    let release = match source {
+    match source {
         _ if response >= slot.entry.demand && has_delay_to_report(slot, response) => None,
         Source::Period => scheduler.near_offset_of(slot.next.get()),
         Source::Backlog if slot.backlog().is_some_and(|it| it.peek(0).is_some()) => None,
         _ => (slot.next_grant.get() <= slot.next.get()).then_some(NEVER),
-    };
-    let Some(release) = release else {
-        return false;
-    };
-    slot.used.update(|used| used + time);
+    }
+}
+
+/// Ends such a job, which has been charged, and has its task sleep until that `release`.
+#[inline(always)]
+pub(crate) fn end(scheduler: &Scheduler, slot: &'static Slot, source: Source, release: Offset) {
     if scheduler.wants_all.get() {
         report_end(scheduler, slot);
     }
@@ -146,7 +149,6 @@ pub(crate) fn end(scheduler: &Scheduler, slot: &'static Slot, source: Source, ti
     slot.left.set(0);
     slot.era.set(scheduler.era.get());
     queue::leave_owners(scheduler, slot, release);
-    true
 }
 
 /// A job that has taken longer than its analysed response is of no concern until its deadline, unless

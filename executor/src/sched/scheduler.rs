@@ -230,12 +230,11 @@ impl Scheduler {
     /// Moves the time on, and returns by how much, up to half of what a `Span` holds.
     #[inline(always)]
     pub(crate) fn move_to(&self, now: Ticks) -> Span {
-        let offset = now - self.origin.get();
-        if !fits_half_a_word(offset) {
+        let Some(offset) = self.near_offset_of(now) else {
             return self.move_origin_to(now);
-        }
+        };
         self.now.set(now);
-        offset as Offset - self.offset.replace(offset as Offset)
+        offset - self.offset.replace(offset)
     }
 
     /// Moves the origin in good time, so that no job has to wait for that. Call it when idle.

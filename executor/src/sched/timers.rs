@@ -103,10 +103,16 @@ impl Timers {
 
     /// Sets a task's timer, and plays its matches again up to the top.
     #[inline(never)]
-    pub(crate) fn replay(&self, mut index: usize, mut time: Offset) {
+    pub(crate) fn replay(&self, rank: usize, time: Offset) {
+        self.replay_inline(rank, time);
+    }
+
+    /// The same, for the end of a periodic job, which cannot afford a call.
+    #[inline(always)]
+    pub(super) fn replay_inline(&self, mut index: usize, mut time: Offset) {
         let play = |group: &Group, index: usize, time| {
             group[index % 4].set(time);
-            (group[0].get().min(group[1].get())).min(group[2].get().min(group[3].get()))
+            group[0].get().min(group[1].get()).min(group[2].get()).min(group[3].get())
         };
         for level in &self.levels {
             let Some(group) = level.get(index / 4) else {
