@@ -15,7 +15,7 @@ use crate::task::platform::serve_timers;
 #[inline(always)]
 pub(super) fn set(kernel: &Kernel, port: &dyn Port, due: Ticks) {
     // The low bits are enough to tell that it is a new time, and not "never".
-    if due as usize == kernel.alarm.get() as usize || due as usize == usize::MAX {
+    if due as usize == usize::MAX || due as usize == kernel.alarm.get() as usize {
         return set_unless_set(kernel, due);
     }
     arm(kernel, port, due);

@@ -1,7 +1,5 @@
 //! The end of a poll whose task is in order, which needs only a part of what `clock` does.
 
-use core::hint::cold_path;
-
 use super::Kernel;
 use super::clock::{find_pardon_after, slop_after, time_of_wakes};
 use super::state::Note;
@@ -16,9 +14,15 @@ use crate::task::platform::HAS_INTERRUPTS;
 /// charged and settled. Most jobs are within their limits with no pardon, so that is not worked out.
 #[inline(always)]
 pub(super) fn end_job(kernel: &Kernel, cpu: Span) -> bool {
+    kernel.poll.is_only(Outcome::JobDone) && end_job_from(kernel, cpu, Source::Period, true)
+}
+
+/// The same for a job that an event has released, or that needs its pardon or a check.
+#[inline(always)]
+pub(super) fn end_other_job(kernel: &Kernel, cpu: Span) -> bool {
     if kernel.poll.is_only(Outcome::JobDone) {
-        return end_job_from(kernel, cpu, Source::Period)
-            || end_event_job(kernel, cpu, Source::Backlog);
+        let source = kernel.running_slot().map(|slot| slot.source.get());
+        return source.is_some_and(|it| it != Source::Nothing && end_event_job(kernel, cpu, it));
     }
     // A preemptible task has its pardon worked out before it runs.
     let is_plain = kernel.poll.is_only(Outcome::Listening)
@@ -31,12 +35,15 @@ pub(super) fn end_job(kernel: &Kernel, cpu: Span) -> bool {
 
 #[inline(never)]
 fn end_event_job(kernel: &Kernel, cpu: Span, source: Source) -> bool {
-    end_job_from(kernel, cpu, source)
+    end_job_from(kernel, cpu, source, false)
 }
 
 #[inline(always)]
-fn end_job_from(kernel: &Kernel, cpu: Span, source: Source) -> bool {
-    let Some(slot) = kernel.running_slot().filter(|it| routine::has_job_from(it, source)) else {
+fn end_job_from(kernel: &Kernel, cpu: Span, source: Source, is_plain: bool) -> bool {
+    let Some(slot) = kernel
+        .running_slot()
+        .filter(|it| routine::has_job_from(it, source))
+    else {
         return false;
     };
     let mut time = (kernel.now() as Span).wrapping_sub(kernel.stretch_from.get());
@@ -44,14 +51,20 @@ fn end_job_from(kernel: &Kernel, cpu: Span, source: Source) -> bool {
     slot.counters.note_stretch(stretch(time));
     let whole = time;
     let fits = |time| stretch(time) <= slot.entry.stretch_limit && routine::can_afford(slot, time);
-    if source != Source::Period && kernel.poll.notes.has(Note::Charged) || !fits(time) {
-        cold_path();
+    if is_plain && !fits(time) {
+        return false;
+    }
+    if !is_plain && (kernel.poll.notes.has(Note::Charged) || !fits(time)) {
         time = own_time(kernel, cpu);
         if !fits(time) {
             return false;
         }
     }
-    let Some(release) = routine::next_release(&kernel.scheduler, slot, source) else {
+    let release = match is_plain {
+        true => routine::next_plain_release(&kernel.scheduler, slot),
+        false => routine::next_release(&kernel.scheduler, slot, source),
+    };
+    let Some(release) = release else {
         return false;
     };
     slot.used.update(|used| used + time);
@@ -60,7 +73,10 @@ fn end_job_from(kernel: &Kernel, cpu: Span, source: Source) -> bool {
     let task = kernel.current();
     task.with_meter(|meter| meter.clock = meter.clock.wrapping_add(whole));
     task.local.handoffs.set(0);
-    routine::end(&kernel.scheduler, slot, source, release);
+    match is_plain {
+        true => routine::end_plain(&kernel.scheduler, slot, release),
+        false => routine::end(&kernel.scheduler, slot, source, release),
+    }
     true
 }
 

@@ -34,14 +34,11 @@ pub(super) fn ends_job(kernel: &Kernel) -> bool {
 /// Begins the job that has arrived, if there is one. Otherwise the job in hand ends with this poll.
 #[inline(always)]
 pub(crate) fn next_job(kernel: &Kernel, slot: &'static Slot) -> Option<&'static Slot> {
-    if job::take(slot) {
-        kernel.poll.outcome.set(Outcome::GoesOn);
-        return Some(slot);
-    }
     if slot.phase() == Phase::Begun {
         kernel.poll.outcome.set(Outcome::JobDone);
+        return None;
     }
-    None
+    job::take(slot).then_some(slot)
 }
 
 /// Returns the running task's slot, if its jobs come from its period and will reach this `waker`.

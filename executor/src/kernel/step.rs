@@ -227,6 +227,9 @@ fn poll_main_or_end(task: &TaskHeader, main: Main<'_>, life: Option<Life>) -> Li
 #[inline(never)]
 fn retire(kernel: &Kernel, cpu: Span) {
     let task = kernel.current();
+    if in_order::end_other_job(kernel, cpu) {
+        return;
+    }
     if let Some(slot) = in_order::end_poll(kernel, cpu) {
         if kernel.is_preemptible() {
             contention::watch(kernel, task);

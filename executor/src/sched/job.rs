@@ -267,9 +267,9 @@ fn judge_lateness(scheduler: &Scheduler, slot: &Slot) {
 /// The job has ended in one way or another, and counts.
 #[inline(always)]
 pub(crate) fn retire(slot: &Slot) {
-    slot.phase.set(Phase::Idle);
     slot.skipped.set(0);
     slot.counters.jobs.update(|jobs| jobs + 1);
+    slot.phase.set(Phase::Idle);
 }
 
 /// Ends whatever job the task has. One that its code has begun is finished if it `is_done`, and any

@@ -31,22 +31,26 @@ pub(crate) fn pick(scheduler: &Scheduler, prepare: impl FnOnce() -> bool) -> Nex
     let next = 'next: {
         let now = scheduler.offset();
         if !scheduler.is_contested.get() && scheduler.checks.first() > now {
-            let mut owner = scheduler.queue(Queue::Owners).first();
+            let owners = scheduler.queue(Queue::Owners);
             if scheduler.releases.first() <= now {
                 let due = scheduler.releases.most_urgent_due(now);
-                if due <= owner {
-                    match scheduler.slots.get(due) {
-                        Some(slot) if routine::release(scheduler, slot) => {
-                            break 'next uncontested(scheduler, slot);
-                        }
-                        _ => owner = usize::MAX,
+                let first = if owners.is_empty() {
+                    due
+                } else {
+                    owners.first().min(due)
+                };
+                if let Some(slot) = scheduler.slots.get(first)
+                    && (first < due || routine::release(scheduler, slot))
+                {
+                    // Only a simulation observes arrivals without contesting every choice.
+                    if cfg!(feature = "std") && first == due {
+                        routine::report_arrival(scheduler, slot);
                     }
+                    break 'next uncontested(scheduler, slot);
                 }
-            }
-            if let Some(slot) = scheduler.slots.get(owner) {
-                break 'next uncontested(scheduler, slot);
-            }
-            if owner == NO_RANK && !scheduler.has_leftovers.get() {
+            } else if !owners.is_empty() {
+                break 'next uncontested(scheduler, scheduler.slot(owners.first()));
+            } else if !scheduler.has_leftovers.get() {
                 forgive_if_unfunded(scheduler);
                 scheduler.terms.set(Terms::Nobody);
                 break 'next Next::Nobody;
@@ -80,7 +84,10 @@ fn serve_due_release(scheduler: &Scheduler, heeds: usize) -> bool {
     let rank = scheduler.releases.most_urgent_due(scheduler.offset());
     let slot = scheduler.slots.get(rank).filter(|_| rank <= heeds);
     match slot {
-        Some(slot) if routine::release(scheduler, slot) => queue::arm(scheduler, slot),
+        Some(slot) if routine::release(scheduler, slot) => {
+            routine::report_arrival(scheduler, slot);
+            queue::arm(scheduler, slot);
+        }
         Some(slot) => job::review(scheduler, slot),
         None => {}
     }
@@ -275,8 +282,14 @@ fn time_to_next_verdict(scheduler: &Scheduler, slot: &Slot) -> Span {
 /// Returns when the next timer is due, given that no task is ready.
 #[inline(always)]
 pub(crate) fn next_timer(scheduler: &Scheduler) -> Ticks {
+    let first = || scheduler.releases.first().min(scheduler.checks.first());
+    // The origin needs moving only once the time, and so the next timer, is far from it.
+    if first() >> (Span::BITS - 2) == 0 {
+        return scheduler.time_of(first());
+    }
+    core::hint::cold_path();
     scheduler.tidy();
-    scheduler.time_of(scheduler.releases.first().min(scheduler.checks.first()))
+    scheduler.time_of(first())
 }
 
 /// Whether a task that is about to end its job might not be chosen again at once, when `ahead` more

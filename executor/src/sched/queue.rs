@@ -45,15 +45,17 @@ pub(super) fn join_owners(scheduler: &Scheduler, slot: &Slot) {
     scheduler.queue(Queue::Owners).toggle(slot.rank());
 }
 
-/// An owner that is in order has gone to sleep with no job, until this `release`.
+/// An owner that is in order has gone to sleep with no job.
 #[inline(always)]
-pub(super) fn leave_owners(scheduler: &Scheduler, slot: &Slot, release: Offset) {
+pub(super) fn leave_owners(scheduler: &Scheduler, slot: &Slot) {
     slot.queue.set(Queue::None);
     scheduler.queue(Queue::Owners).toggle(slot.rank());
-    match release {
-        NEVER => scheduler.releases.set(slot.rank(), NEVER),
-        _ => scheduler.releases.replay_inline(slot.rank(), release),
-    }
+}
+
+/// Sets the timers of such a task, which sleeps until this `release`.
+#[inline(always)]
+pub(super) fn arm_sleeper(scheduler: &Scheduler, slot: &Slot, release: Offset) {
+    scheduler.releases.set(slot.rank(), release);
     if slot.traits.has(Trait::Checked) {
         (scheduler.checks).replay(slot.rank(), release.saturating_add(quiet_time(slot)));
     }

@@ -19,12 +19,21 @@ const _: () = assert!(MOST_TASKS == 2 * BITS);
 pub(crate) const NO_RANK: usize = u8::MAX as usize;
 
 #[derive(Debug, Default)]
-pub(crate) struct RankSet([Cell<Word>; 2]);
+#[repr(C)]
+pub(crate) struct RankSet {
+    /// With the low word second, the compiler does not keep the set's address in order to read it.
+    high: Cell<Word>,
+    low: Cell<Word>,
+}
 
 impl RankSet {
     #[inline(always)]
     fn word(&self, rank: usize) -> &Cell<Word> {
-        &self.0[rank / BITS % 2]
+        if rank & BITS == 0 {
+            &self.low
+        } else {
+            &self.high
+        }
     }
 
     #[inline(always)]
@@ -41,8 +50,8 @@ impl RankSet {
     #[inline(always)]
     pub(crate) fn toggle(&self, rank: usize) {
         match rank < BITS {
-            true => self.0[0].update(|word| word ^ 1 << rank),
-            false => self.0[1].update(|word| word ^ 1 << (rank % BITS)),
+            true => self.low.update(|word| word ^ 1 << rank),
+            false => self.high.update(|word| word ^ 1 << (rank % BITS)),
         }
     }
 
@@ -61,13 +70,13 @@ impl RankSet {
 
     #[inline(always)]
     pub(crate) fn is_empty(&self) -> bool {
-        self.0[0].get() | self.0[1].get() == 0
+        self.low.get() | self.high.get() == 0
     }
 
     /// Returns the ranks that it has now, from the most urgent.
     #[inline(always)]
     pub(crate) fn iter(&self) -> impl Iterator<Item = usize> {
-        let (mut rest, mut high, mut base) = (self.0[0].get(), self.0[1].get(), 0);
+        let (mut rest, mut high, mut base) = (self.low.get(), self.high.get(), 0);
         core::iter::from_fn(move || {
             if rest == 0 {
                 (rest, base) = (core::mem::take(&mut high), BITS);
@@ -81,7 +90,7 @@ impl RankSet {
     /// Returns the most urgent rank, or [`NO_RANK`].
     #[inline(always)]
     pub(crate) fn first(&self) -> usize {
-        match (self.0[0].get(), &self.0[1]) {
+        match (self.low.get(), &self.high) {
             (0, high) if high.get() == 0 => NO_RANK,
             (0, _) => self.first_from(BITS),
             (low, _) => low.trailing_zeros() as usize,
@@ -97,8 +106,8 @@ impl RankSet {
     /// The same, for the one caller that cannot afford a call.
     #[inline(always)]
     pub(super) fn search(&self, mut rank: usize) -> usize {
-        while let Some(word) = self.0.get(rank / BITS) {
-            match word.get() >> (rank % BITS) {
+        while rank < MOST_TASKS {
+            match self.word(rank).get() >> (rank % BITS) {
                 0 => rank = (rank / BITS + 1) * BITS,
                 rest if rest & 1 == 1 => return rank,
                 rest => return rank + rest.trailing_zeros() as usize,

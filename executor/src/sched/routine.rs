@@ -11,7 +11,7 @@ use crate::events::EventKind;
 use crate::model::time::{MAX_SPAN, Span, Ticks};
 
 /// The task's release timer is due. If the task is in order and waits for its period, its job arrives
-/// with a whole budget. Otherwise this returns false, and the task needs a review.
+/// with a whole budget, which the caller reports. Otherwise this returns false, and the task needs a review.
 #[inline(always)]
 pub(super) fn release(scheduler: &Scheduler, slot: &'static Slot) -> bool {
     let is_in_order = slot.stands(Phase::Idle, Source::Period, None);
@@ -40,10 +40,15 @@ fn begin_as_owner(scheduler: &Scheduler, slot: &'static Slot, phase: Phase) {
     });
     slot.state.clear();
     slot.activity.set_only(Activity::Awake);
-    slot.marks.set_only(Mark::HadWholeBudget);
     slot.left.set(slot.entry.budget as isize);
     slot.turns.set(slot.entry.turns);
+    slot.marks.set_only(Mark::HadWholeBudget);
     queue::join_owners(scheduler, slot);
+}
+
+/// Tells an observer of a job that has arrived the short way.
+#[inline(always)]
+pub(super) fn report_arrival(scheduler: &Scheduler, slot: &Slot) {
     if scheduler.wants_all.get() {
         scheduler.publish_at_age(EventKind::Arrived, slot, 0);
     }
@@ -59,6 +64,7 @@ pub(crate) fn wake(scheduler: &Scheduler, slot: &'static Slot, age: Span) {
             .set(account::period_after(slot, at, slot.next.get()));
         slot.memo.set(Memo::None);
         begin_as_owner(scheduler, slot, Phase::Tentative);
+        report_arrival(scheduler, slot);
         if slot.traits.has(Trait::Checked) {
             queue::arm_check(scheduler, slot, NEVER);
         }
@@ -135,20 +141,48 @@ pub(crate) fn next_release(scheduler: &Scheduler, slot: &Slot, source: Source) -
     }
 }
 
+/// The same for a plain periodic task, which has no check and no observer, and keeps to its period.
+#[inline(always)]
+pub(crate) fn next_plain_release(scheduler: &Scheduler, slot: &Slot) -> Option<Offset> {
+    let response = (scheduler.now() as Span).wrapping_sub(slot.arrival.get() as Span);
+    slot.counters.note_response(response);
+    let is_plain = !slot.traits.has(Trait::Checked) && scheduler.pace.get().is_none();
+    (is_plain && response < slot.entry.task.deadline)
+        .then(|| scheduler.low_offset_of(slot.next.get()))
+}
+
 /// Ends such a job, which has been charged, and has its task sleep until that `release`.
 #[inline(always)]
 pub(crate) fn end(scheduler: &Scheduler, slot: &'static Slot, source: Source, release: Offset) {
     if scheduler.wants_all.get() {
         report_end(scheduler, slot);
     }
+    let next = if source == Source::Nothing {
+        Source::Wake
+    } else {
+        source
+    };
+    retire(scheduler, slot, next);
+    queue::arm_sleeper(scheduler, slot, release);
+}
+
+/// The same for a plain periodic task.
+#[inline(always)]
+pub(crate) fn end_plain(scheduler: &Scheduler, slot: &Slot, release: Offset) {
+    retire(scheduler, slot, Source::Period);
+    scheduler.releases.replay_inline(slot.rank(), release);
+}
+
+#[inline(always)]
+fn retire(scheduler: &Scheduler, slot: &Slot, source: Source) {
     job::retire(slot);
-    if source == Source::Nothing {
-        slot.source.set(Source::Wake);
-    }
+    // Setting all four bytes lets the compiler store one word.
+    slot.source.set(source);
+    slot.state.clear();
     slot.activity.clear();
     slot.left.set(0);
     slot.era.set(scheduler.era.get());
-    queue::leave_owners(scheduler, slot, release);
+    queue::leave_owners(scheduler, slot);
 }
 
 /// A job that has taken longer than its analysed response is of no concern until its deadline, unless

@@ -281,6 +281,12 @@ impl Scheduler {
         fits_half_a_word(offset).then_some(offset as Offset)
     }
 
+    /// The same for one that is known to be near.
+    #[inline(always)]
+    pub(crate) fn low_offset_of(&self, at: Ticks) -> Offset {
+        (at as Offset).wrapping_sub(self.origin.get() as Offset)
+    }
+
     /// Converts any time. One that is out of reach gives [`FAR`].
     #[inline(never)]
     pub(crate) fn offset_of(&self, at: Ticks) -> Offset {

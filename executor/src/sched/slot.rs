@@ -252,7 +252,9 @@ impl Slot {
         if self.is_best_effort() {
             self.state.insert(State::Troubled);
         }
-        if guard.is_contender || self.entry.task.drops_jobs() {
+        // The shortest way to end a job counts on its next release being near.
+        let is_slow = self.entry.task.period >= (Span::MAX / 2) as Ticks;
+        if guard.is_contender || self.entry.task.drops_jobs() || is_slow {
             self.traits.insert(Trait::Checked);
         }
     }

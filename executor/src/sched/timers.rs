@@ -112,13 +112,18 @@ impl Timers {
     pub(super) fn replay_inline(&self, mut index: usize, mut time: Offset) {
         let play = |group: &Group, index: usize, time| {
             group[index % 4].set(time);
-            group[0].get().min(group[1].get()).min(group[2].get()).min(group[3].get())
+            group[0]
+                .get()
+                .min(group[1].get())
+                .min(group[2].get())
+                .min(group[3].get())
         };
         for level in &self.levels {
             let Some(group) = level.get(index / 4) else {
                 break;
             };
-            (time, index) = (play(group, index, time), index / 4);
+            time = play(group, index, time);
+            index /= 4;
         }
         self.first.set(play(&self.top, index, time));
     }
