@@ -14,16 +14,22 @@ use crate::task::platform::HAS_INTERRUPTS;
 /// charged and settled. Most jobs are within their limits with no pardon, so that is not worked out.
 #[inline(always)]
 pub(super) fn end_job(kernel: &Kernel, cpu: Span) -> bool {
-    kernel.poll.is_only(Outcome::JobDone) && end_job_from(kernel, cpu, Source::Period, true)
+    kernel.poll.is_only(Outcome::JobDone)
+        && (end_job_from(kernel, cpu, Source::Period, true) || end_other_job(kernel, cpu))
 }
 
-/// The same for a job that an event has released, or that needs its pardon or a check.
-#[inline(always)]
-pub(super) fn end_other_job(kernel: &Kernel, cpu: Span) -> bool {
-    if kernel.poll.is_only(Outcome::JobDone) {
-        let source = kernel.running_slot().map(|slot| slot.source.get());
-        return source.is_some_and(|it| it != Source::Nothing && end_event_job(kernel, cpu, it));
+/// The same for a job that a trigger has released, or that needs its pardon or a check.
+#[inline(never)]
+fn end_other_job(kernel: &Kernel, cpu: Span) -> bool {
+    match kernel.running_slot().map(|slot| slot.source.get()) {
+        Some(Source::Period) => end_job_from(kernel, cpu, Source::Period, false),
+        _ => end_event_job(kernel, cpu, Source::Backlog),
     }
+}
+
+/// The same for a job that ends in `job_on`.
+#[inline(always)]
+pub(super) fn end_and_listen(kernel: &Kernel, cpu: Span) -> bool {
     // A preemptible task has its pardon worked out before it runs.
     let is_plain = kernel.poll.is_only(Outcome::Listening)
         || HAS_INTERRUPTS
@@ -40,10 +46,9 @@ fn end_event_job(kernel: &Kernel, cpu: Span, source: Source) -> bool {
 
 #[inline(always)]
 fn end_job_from(kernel: &Kernel, cpu: Span, source: Source, is_plain: bool) -> bool {
-    let Some(slot) = kernel
-        .running_slot()
-        .filter(|it| routine::has_job_from(it, source))
-    else {
+    let Some(slot) = kernel.running_slot().filter(|it| {
+        routine::has_job_from(it, source) && (!is_plain || routine::is_plain(&kernel.scheduler, it))
+    }) else {
         return false;
     };
     let mut time = (kernel.now() as Span).wrapping_sub(kernel.stretch_from.get());

@@ -227,9 +227,6 @@ fn poll_main_or_end(task: &TaskHeader, main: Main<'_>, life: Option<Life>) -> Li
 #[inline(never)]
 fn retire(kernel: &Kernel, cpu: Span) {
     let task = kernel.current();
-    if in_order::end_other_job(kernel, cpu) {
-        return;
-    }
     if let Some(slot) = in_order::end_poll(kernel, cpu) {
         if kernel.is_preemptible() {
             contention::watch(kernel, task);
@@ -251,6 +248,9 @@ fn retire(kernel: &Kernel, cpu: Span) {
 
 #[inline(never)]
 fn retire_any(kernel: &Kernel, task: &'static TaskHeader, cpu: Span) {
+    if in_order::end_and_listen(kernel, cpu) {
+        return;
+    }
     clock::end_poll(kernel, cpu);
     kernel.emit(EventKind::Paused);
     contention::watch(kernel, task);

@@ -50,7 +50,7 @@ impl Costs {
     /// with at most a short hook on alerts. A wake includes embassy-rp's handler for a pin.
     ///
     /// A board is slower, so [scale](Self::scaled) these or measure your own.
-    pub const RP2040: Self = Self::from_nanos([3_300, 6_200, 20_800, 6_600, 9_000, 6_400, 1_500]);
+    pub const RP2040: Self = Self::from_nanos([4_000, 6_200, 20_800, 6_200, 8_000, 7_200, 1_400]);
 
     /// Each time multiplied by `numerator / denominator`, and rounded up. For a chip at 48 MHz in
     /// place of 125, that is `scaled(125, 48)`.

@@ -141,14 +141,18 @@ pub(crate) fn next_release(scheduler: &Scheduler, slot: &Slot, source: Source) -
     }
 }
 
-/// The same for a plain periodic task, which has no check and no observer, and keeps to its period.
+/// Whether a periodic task is plain: it has no check and no observer, and keeps to its period.
+#[inline(always)]
+pub(crate) fn is_plain(scheduler: &Scheduler, slot: &Slot) -> bool {
+    !slot.traits.has(Trait::Checked) && scheduler.pace.get().is_none()
+}
+
+/// As [`next_release`], for a plain periodic task.
 #[inline(always)]
 pub(crate) fn next_plain_release(scheduler: &Scheduler, slot: &Slot) -> Option<Offset> {
     let response = (scheduler.now() as Span).wrapping_sub(slot.arrival.get() as Span);
     slot.counters.note_response(response);
-    let is_plain = !slot.traits.has(Trait::Checked) && scheduler.pace.get().is_none();
-    (is_plain && response < slot.entry.task.deadline)
-        .then(|| scheduler.low_offset_of(slot.next.get()))
+    (response < slot.entry.task.deadline).then(|| scheduler.low_offset_of(slot.next.get()))
 }
 
 /// Ends such a job, which has been charged, and has its task sleep until that `release`.

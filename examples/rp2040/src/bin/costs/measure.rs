@@ -25,7 +25,8 @@ macro_rules! run {
 
 pub fn costs(port: &'static dyn Port) -> Costs {
     let (job, dispatch) = run!(MANY, Policy::Isolated, port, job_and_dispatch());
-    // Under isolation, stopping one experiment's tasks can leave the accounts open for the next.
+    // Under the paper's rule every job has a timer for its window, which takes longer.
+    let job = job.max(run!(MANY, Policy::Adm, port, crowd_pace(MANY, async {})));
     let routine = run!(MANY, Policy::Adm, port, routine_costs(job, dispatch));
     let few = run!(FEW, Policy::Isolated, port, decision(FEW, routine));
     let few = few.max(run!(FEW, Policy::Adm, port, decision(FEW, routine)));
